@@ -1,0 +1,3 @@
+from pdd_engine.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""One Python function per command. Each returns a `Study`, and writes it if given `out`."""

@@ -1,0 +1,92 @@
+"""The options that commands share, and how a command delivers its study.
+
+Command modules import the science inside their functions, so that `pdd --help` stays quick.
+"""
+
+import re
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pdd_engine.model.progress import listening
+
+if TYPE_CHECKING:
+    from pdd_engine.report.study import Study
+
+
+class EngineName(StrEnum):
+    native = "native"
+    epanet = "epanet"
+
+
+class UnitSystem(StrEnum):
+    si = "si"
+    us = "us"
+
+
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The result folder. Default: results/NAME-COMMAND."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON, and nothing else.")]
+Engine = Annotated[EngineName, typer.Option(case_sensitive=False, help="The hydraulic solver.")]
+Units = Annotated[
+    UnitSystem,
+    typer.Option(case_sensitive=False, help="Show metres and m³, or psi, gallons and miles."),
+]
+
+
+def deliver(
+    job: Callable[[], "Study"], source: object, out: Path | None, as_json: bool, units: UnitSystem
+) -> "Study":
+    """Run a job with progress shown, write its folder, and print its result."""
+    from pdd_engine.report import terminal
+    from pdd_engine.report.display import Display
+    from pdd_engine.report.encode import json_text
+
+    with _progress():
+        study = job()
+    outcome = study._outcome
+    folder = out or _default_folder(source, outcome.kind)
+    with warnings.catch_warnings(record=True) as notes:
+        study.write(folder, units)
+    for note in notes:
+        terminal.console(stderr=True).print(terminal.plain(str(note.message)), soft_wrap=True)
+    if as_json:
+        sys.stdout.buffer.write(json_text(outcome.summary).encode(errors="replace"))
+    else:
+        terminal.show(outcome, Display(units))
+        terminal.console().print(terminal.plain(f"Results are in {folder}", "dim"), soft_wrap=True)
+    return study
+
+
+def _default_folder(source: object, command: str) -> Path:
+    name = re.sub(r"[^\w.-]+", "_", Path(str(source).split(":")[-1]).stem)
+    return Path("results") / (name if command == "run" else f"{name}-{command}")
+
+
+@contextmanager
+def _progress() -> Iterator[None]:
+    """A spinner in a terminal; elsewhere a line for each new activity, without its counter."""
+    from pdd_engine.report.terminal import console, plain
+
+    screen = console(stderr=True)
+    if screen.is_terminal:
+        with screen.status("Reading") as status, listening(lambda text: status.update(plain(text))):
+            yield
+        return
+    seen = set()
+
+    def log(activity: str) -> None:
+        if (heading := activity.split(": ")[0]) not in seen:
+            seen.add(heading)
+            screen.print(plain(heading), soft_wrap=True)
+
+    with listening(log):
+        yield

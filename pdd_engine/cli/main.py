@@ -1,0 +1,71 @@
+"""The `pdd` command: its subcommands and its exit codes."""
+
+import io
+import os
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from pdd_engine.model.errors import InputError, PddError
+
+FAILED, BAD_INPUT = 1, 2
+# Each is a module of this package with a function `command`.
+COMMANDS: tuple[str, ...] = ()
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for name in COMMANDS:
+    app.command(name)(import_module(f"pdd_engine.cli.{name}").command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"pdd {version('pdd-engine')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Pressure management for water networks: where valves go, how they are set, what it saves.
+
+    \b
+    Example:
+      pdd run town.inp --losses 25% --min-pressure 20
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a console that lacks "m³" must not end the run
+    try:
+        app(prog_name="pdd")
+    except PddError as error:
+        _fail(str(error), BAD_INPUT if isinstance(error, InputError) else FAILED)
+    except MemoryError:
+        _fail("There is not enough memory. Shorten the duration.", FAILED)
+    except Exception as error:
+        if os.environ.get("PDD_TRACEBACK"):
+            raise
+        fault = f"{type(error).__name__}: {error}"
+        _fail(f"A fault in pdd itself ({fault}). Set PDD_TRACEBACK=1 to see where.", FAILED)
+
+
+def _fail(message: str, code: int) -> None:
+    from pdd_engine.report.terminal import console, plain
+
+    console(stderr=True).print(plain(f"Error: {message}", "red"), soft_wrap=True)
+    sys.exit(code)

@@ -1,0 +1,1 @@
+"""Published formulas that need no network model, as pure functions."""

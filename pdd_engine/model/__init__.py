@@ -1,0 +1,1 @@
+"""What the other layers talk about: networks, outflows, valve laws, results, units, errors."""

@@ -1,0 +1,1 @@
+"""Outcomes as terminal tables, CSV, JSON and HTML."""

@@ -1,0 +1,61 @@
+"""Tables and summaries as the text of CSV and JSON files."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NUMBER = "%.7g"
+
+
+def jsonable(value: Any) -> Any:
+    """Plain lists, dicts and numbers. JSON has no NaN or infinity, so those become null."""
+    if isinstance(value, Mapping):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [jsonable(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def json_text(value: Any) -> str:
+    return json.dumps(jsonable(value), indent=2, ensure_ascii=False) + "\n"
+
+
+def csv_lines(table: pd.DataFrame) -> Iterator[str]:
+    """A table, with its index if that has a name, line by line."""
+    indexed = table.index.name is not None
+    header = _row([table.index.name] * indexed + list(table.columns))
+    # Excel reads UTF-8 as such only behind a byte order mark.
+    texts = [table.index, *(column for _, column in table.select_dtypes(exclude="number").items())]
+    foreign = not (header.isascii() and all(str(x).isascii() for text in texts for x in text))
+    yield "\ufeff" * foreign + header
+    if indexed and all(kind == np.float64 for kind in table.dtypes):
+        # Time-by-id tables are large; one format call per row is ten times quicker than csv's.
+        numbers = f",{_NUMBER}" * table.shape[1] + "\n"
+        for label, row in zip(table.index, table.to_numpy(), strict=True):
+            yield _row([label])[:-1] + (numbers % tuple(row.tolist())).replace("nan", "")
+    else:
+        yield from map(_row, table.itertuples(index=indexed, name=None))
+
+
+def _row(cells: Any) -> str:
+    line = io.StringIO()
+    csv.writer(line).writerow(map(_cell, cells))
+    return line.getvalue()[:-2] + "\n"
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return f"'{value}" if _FORMULA.match(value) else value
+    if pd.isna(value):
+        return ""
+    return _NUMBER % value if isinstance(value, float) else str(value)

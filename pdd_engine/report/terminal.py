@@ -1,0 +1,46 @@
+"""Outcomes in the terminal. Users' text is never read as markup or as escape codes."""
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from pdd_engine.report.display import Display, Table, view_of
+from pdd_engine.scenario.outcome import Outcome
+
+PIPED_WIDTH = 200
+
+
+def plain(text: str, style: str = "") -> Text:
+    safe = (c if c.isprintable() or c in "\n\xa0" else repr(c)[1:-1] for c in text)
+    return Text("".join(safe), style=style)
+
+
+def console(stderr: bool = False) -> Console:
+    screen = Console(stderr=stderr, highlight=False, markup=False, emoji=False)
+    if not screen.is_terminal:
+        screen.width = PIPED_WIDTH
+    return screen
+
+
+def show(outcome: Outcome, display: Display) -> None:
+    screen, view = console(), view_of(outcome)
+    for table in view.tables(outcome, display):
+        if table.in_terminal and table.rows:
+            screen.print(plain(table.title, "bold"))
+            screen.print(_rich_table(table, display))
+            screen.print()
+    for sentence in view.answer(outcome, display):
+        screen.print(plain(sentence), soft_wrap=True)
+    for warning in outcome.warnings:
+        screen.print(plain(f"Warning: {warning}", "yellow"), soft_wrap=True)
+
+
+def _rich_table(table: Table, display: Display) -> RichTable:
+    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    for heading, numeric in zip(table.headings(display), table.numeric(), strict=True):
+        title = plain(heading.replace(" (", "\n("))
+        drawn.add_column(title, justify="right" if numeric else "left", overflow="fold")
+    for row in table.cells(display):
+        drawn.add_row(*map(plain, row))
+    return drawn

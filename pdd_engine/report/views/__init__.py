@@ -1,0 +1,1 @@
+"""What people are shown of each kind of outcome: one module per kind, named after it."""

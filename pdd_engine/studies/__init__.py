@@ -1,0 +1,1 @@
+"""Work that needs a network model: baseline, optimise, place, calibrate, compare, batches."""

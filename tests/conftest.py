@@ -1,0 +1,38 @@
+import sys
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from pdd_engine.cli.main import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Finished:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def pdd_command(monkeypatch, capfd, tmp_path):
+    """Run `pdd ARGUMENTS` in this process, from an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PDD_TRACEBACK", "1")
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["pdd", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return Finished(ended.value.code or 0, *capfd.readouterr())
+
+    return run
