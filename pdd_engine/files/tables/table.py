@@ -1,0 +1,109 @@
+"""A table that has been read, and how its columns are asked for."""
+
+import math
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pdd_engine.files.tables.header import Heading
+from pdd_engine.files.tables.unit_names import is_known_unit, split_header, standard_unit
+from pdd_engine.model.errors import InputError, listing, located, suggestion
+
+
+@dataclass(frozen=True, eq=False)
+class MeasurementTable:
+    """Readings on a sorted index of local clock times, none twice.
+
+    Attributes
+    ----------
+    source
+        The file, as messages name it.
+    dated
+        False for elapsed or clock times alone, which are laid from Monday 2001-01-01.
+    notes
+        Sentences on what was dropped or mended. Each names the file.
+    """
+
+    source: str
+    dated: bool
+    notes: tuple[str, ...]
+    _headings: tuple[Heading, ...]
+    _readings: pd.DataFrame
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the columns of readings, without their units."""
+        return tuple(heading.name for heading in self._headings)
+
+    def unit(self, column: str) -> str | None:
+        """The unit as the file states it."""
+        return self._heading(column).unit
+
+    def header(self, column: str) -> str:
+        """The header as the file writes it."""
+        heading = self._heading(column)
+        return heading.written or heading.name
+
+    def stated_size(self, column: str, units: Mapping[str, float]) -> float | None:
+        """The SI size of the column's unit, if it has one and that is among `units`."""
+        return units.get(standard_unit(self.unit(column) or ""))
+
+    def as_written(self, column: str) -> pd.Series:
+        """The numbers in the file's own unit, with NaN for gaps."""
+        heading = self._heading(column)
+        return self._readings[heading.index].rename(heading.name).copy()
+
+    def series(self, column: str, units: Mapping[str, float], unit: str | None = None) -> pd.Series:
+        """The values in SI, with NaN for gaps.
+
+        `units` is a table of `model.units`. `unit` is the user's, for a header that has none.
+        """
+        heading = self._heading(column)
+        with located(f'{self.source}, column "{heading.name}"'):
+            return self.as_written(column) * _size(heading.unit, unit, units)
+
+    def _heading(self, column: str) -> Heading:
+        with located(self.source):
+            return find_heading(column, self._headings)
+
+
+def find_heading(asked: str, headings: Sequence[Heading]) -> Heading:
+    """The column of that name, with or without its unit, in any letter case."""
+    name, unit = split_header(asked.strip())
+    key, name_key, unit_key = _key(asked), _key(name), standard_unit(unit or "")
+    for matches in (
+        lambda h: h.name == asked,
+        lambda h: key in (_key(h.name), _key(h.written)),
+        lambda h: _key(h.name) == name_key and standard_unit(h.unit or "") == unit_key,
+        lambda h: _key(split_header(h.written)[0].split(" #")[0]) == key,
+        lambda h: key == f"column{h.index + 1}",
+    ):
+        if len(found := [heading for heading in headings if matches(heading)]) == 1:
+            return found[0]
+        if found:
+            names = listing(f'"{h.name}" (column {h.index + 1})' for h in found)
+            raise InputError(f'"{asked}" may be any of {names}.')
+    known = [heading.name for heading in headings]
+    hint = suggestion(name, known) or f" It has: {listing(known)}."
+    raise InputError(f'the table has no column "{asked}".{hint}')
+
+
+def _key(name: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _size(stated: str | None, given: str | None, units: Mapping[str, float]) -> float:
+    example = "L/s" if "l/s" in units else next(iter(units))
+    size = units.get(standard_unit(stated or ""))
+    if given is None:
+        if size is None:
+            fault = f'its unit "{stated}" is not known here' if stated else "it has no unit"
+            raise InputError(f'{fault}. Set unit = "{example}" or whichever it is in.')
+        return size
+    if (chosen := units.get(standard_unit(given))) is None:
+        raise InputError(f'the unit "{given}" is not known here; use one such as "{example}".')
+    if stated and is_known_unit(stated) and not math.isclose(size or 0, chosen):
+        raise InputError(f'the file gives it in {stated}, but unit = "{given}". Correct one.')
+    return chosen
