@@ -11,8 +11,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pdd_engine.model import units
 from pdd_engine.model.errors import NAMES_SHOWN, InputError, suggestion
 
+if typing.TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
 
-class _ReadableErrors(type(BaseModel)):  # type: ignore[misc]
+
+class _ReadableErrors(ModelMetaclass):
     """Makes `Leakage(n1=-1)` raise our error; nested tables keep pydantic's, with their place."""
 
     def __call__(cls, **values: Any) -> Any:
