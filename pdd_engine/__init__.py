@@ -9,6 +9,9 @@ _PUBLIC = {
     "InputError": "model.errors",
     "PddError": "model.errors",
     "Study": "report.study",
+    "balance": "api.balance",
+    "estimate": "api.estimate",
+    "inflow": "api.inflow",
 }
 
 __all__ = list(_PUBLIC)
