@@ -20,7 +20,7 @@ else:
 class _ReadableErrors(ModelMetaclass):
     """Makes `Leakage(n1=-1)` raise our error; nested tables keep pydantic's, with their place."""
 
-    def __call__(cls, **values: Any) -> Any:
+    def __call__(cls, **values: Any) -> Any:  # noqa: N805
         try:
             return super().__call__(**values)
         except ValidationError as error:
