@@ -38,7 +38,7 @@ def day_numbers(
     places = {date: place for place, date in enumerate(dict.fromkeys(dates))}
     codes = np.array([places[date] for date in dates])
     readings = {
-        name: np.array([_day_number(date, name) for date in places])[codes]
+        name: np.array([_day_number(date, name) for date in places], dtype=float)[codes]
         for name in ([order] if order else _FIELDS)
     }
     possible = {name: days for name, days in readings.items() if not np.isnan(days).any()}

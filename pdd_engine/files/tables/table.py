@@ -76,8 +76,8 @@ def find_heading(asked: str, headings: Sequence[Heading]) -> Heading:
     for matches in (
         lambda h: h.name == asked,
         lambda h: key in (_key(h.name), _key(h.written)),
-        lambda h: _key(h.name) == name_key and standard_unit(h.unit or "") == unit_key,
-        lambda h: _key(split_header(h.written)[0].split(" #")[0]) == key,
+        lambda h: _stem(h) == name_key and standard_unit(h.unit or "") == unit_key,
+        lambda h: _stem(h) == key,
         lambda h: key == f"column{h.index + 1}",
     ):
         if len(found := [heading for heading in headings if matches(heading)]) == 1:
@@ -88,6 +88,11 @@ def find_heading(asked: str, headings: Sequence[Heading]) -> Heading:
     known = [heading.name for heading in headings]
     hint = suggestion(name, known) or f" It has: {listing(known)}."
     raise InputError(f'the table has no column "{asked}".{hint}')
+
+
+def _stem(heading: Heading) -> str:
+    """The name without the unit or the number that tells it from its namesakes."""
+    return _key(split_header(heading.written.split(" #")[0])[0])
 
 
 def _key(name: str) -> str:

@@ -36,7 +36,7 @@ def find_time_columns(headings: list[Heading], body: Grid, form: TableFormat) ->
         for kind in (Kind.DATE, Kind.CLOCK, Kind.NUMBER)
     )
     timed = [heading for heading in numbers if _names_time(heading)]
-    dates = dates or [h for h in numbers if _DATE_WORD.search(_words(h)) and _may_be_dates(h)]
+    dates = dates or [h for h in numbers if names_date(h)]
     if form.time_column:
         main = find_heading(form.time_column, headings)
         if main in clocks and len(dates) == 1 and _lacks_clock(dates[0], body):
@@ -76,9 +76,10 @@ def _names_time(heading: Heading) -> bool:
     return bool(_TIME_WORD.search(_words(heading))) or (alone in TIME_UNITS and len(alone) > 1)
 
 
-def _may_be_dates(heading: Heading) -> bool:
+def names_date(heading: Heading) -> bool:
     """In several languages "Data" is the date; after the first column it is rather a reading."""
-    return heading.unit is None and (heading.index == 0 or "data" not in _words(heading))
+    word = _DATE_WORD.search(_words(heading))
+    return bool(word and heading.unit is None and (heading.index == 0 or word[0] != "data"))
 
 
 def _lacks_clock(heading: Heading, body: Grid) -> bool:

@@ -13,7 +13,7 @@ from pdd_engine.files.tables.header import Heading
 from pdd_engine.files.tables.kinds import Kind, column_kind, spread
 from pdd_engine.files.tables.numbers import NumberColumn
 from pdd_engine.files.tables.stamps import Stamp, expand_compact, parse_stamp
-from pdd_engine.files.tables.time_columns import TimeColumns, stated_time_unit
+from pdd_engine.files.tables.time_columns import TimeColumns, names_date, stated_time_unit
 from pdd_engine.model.arrays import FloatArray
 from pdd_engine.model.errors import InputError, located
 from pdd_engine.model.units import (
@@ -28,6 +28,7 @@ UNDATED_START = pd.Timestamp("2001-01-01").timestamp()  # a Monday
 SERIAL_OF_1970 = 25_569
 SERIALS = (29_221, 73_051)  # a spreadsheet's numbers for 1980 and 2100
 UNIX_SECONDS = (6e8, 4.1e9)  # 1989 to 2099
+LATEST = pd.Timestamp("2201-01-01").timestamp()
 LONGEST_ELAPSED = 100 * DAYS_PER_YEAR * SECONDS_PER_DAY
 _NOTHING = Stamp(None)
 
@@ -67,7 +68,8 @@ class TimeReader:
 
     def _numbers(self, heading: Heading, cells: list[Cell]) -> FloatArray:
         with located(f'column "{heading.name}"'):
-            return NumberColumn.scan(cells).values(self.form.decimal, self.marks)
+            numbers = NumberColumn.scan(cells).values(self.form.decimal, self.marks)
+        return np.clip(numbers, -1e15, 1e15)  # past any time, but safe to multiply
 
     def _from_dates(self, stamps: list[Stamp]) -> Times:
         clock, offsets = self._time_of_day(stamps)
@@ -121,12 +123,11 @@ class TimeReader:
         for per_second in (1, 1000):
             if UNIX_SECONDS[0] < middle / per_second < UNIX_SECONDS[1]:
                 return self._local(numbers / per_second, np.zeros(numbers.size))
-        by_days = known.size < 2 or np.median(np.diff(known)) <= 1
-        if (
-            SERIALS[0] < middle < SERIALS[1]
-            and by_days
-            and TIME_UNITS[unit or "d"] == TIME_UNITS["d"]
-        ):
+        # Whole numbers of that size under "Time" may as well be seconds.
+        in_days = (
+            TIME_UNITS[unit] == SECONDS_PER_DAY if unit else names_date(main) or any(known % 1)
+        )
+        if in_days and SERIALS[0] < middle < SERIALS[1]:
             seconds = _in_seconds(numbers - SERIAL_OF_1970, SECONDS_PER_DAY)
             seconds[(numbers < SERIALS[0]) | (numbers > SERIALS[1])] = np.nan
             clock, offsets = self._time_of_day([]) if self.columns.clock else (0.0, no_offsets)
@@ -151,8 +152,8 @@ class TimeReader:
             raise InputError(f"{self._quote(int(np.nanargmax(seconds)))} is over 100 years.")
         if np.nanmax(seconds) > SECONDS_PER_DAY:
             return seconds
-        if np.sign(np.diff(seconds[rows])).sum() < 0:  # newest first
-            rows = rows[::-1]
+        if 2 * (np.diff(seconds[rows]) % SECONDS_PER_DAY > SECONDS_PER_DAY / 2).sum() >= rows.size:
+            rows = rows[::-1]  # the newest is first
         steps = np.diff(seconds[rows], prepend=0)
         midnight = steps <= -SECONDS_PER_DAY / 2
         if (unclear := ~midnight & (steps < -SECONDS_PER_HOUR)).any():
@@ -164,6 +165,7 @@ class TimeReader:
         return seconds
 
     def _local(self, seconds: FloatArray, offsets: FloatArray) -> Times:
+        seconds = np.where(np.abs(seconds) < LATEST, seconds, np.nan)
         headings = filter(None, (self.columns.main, self.columns.clock))
         header = " ".join(f"{heading.written} {heading.unit}" for heading in headings)
         stated = re.search(r"(?<![a-z])(?:utc|gmt) ?([+-]\d\d?)?(?::?(\d\d))?", header.lower())
@@ -202,7 +204,7 @@ def _in_seconds(numbers: FloatArray, unit: float) -> FloatArray:
     """Fractions of days and hours are written rounded: 0.0104 days means 15 minutes."""
     if unit == 1:
         return numbers
-    seconds = np.round(np.clip(numbers, -1e12, 1e12) * unit)
+    seconds = np.round(numbers * unit)
     minutes = np.round(seconds / 60) * 60
     on_minutes = unit >= SECONDS_PER_HOUR and np.nanmax(np.abs(seconds - minutes)) <= 5
     return minutes if on_minutes else seconds
