@@ -1,0 +1,157 @@
+"""What an engine is asked to solve, and what both engines do with its result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pdd_engine.model.arrays import FloatArray, IntArray
+from pdd_engine.model.errors import ComputationError, counted, listing
+from pdd_engine.model.limits import check_steps, check_table_size
+from pdd_engine.model.network import Network
+from pdd_engine.model.outflows import Outflows
+from pdd_engine.model.result import (
+    STEP,
+    TANK_STEP,
+    VALVE_STEP,
+    Keep,
+    Result,
+    Tables,
+    Verdict,
+)
+from pdd_engine.model.units import clock
+from pdd_engine.model.valves import ValveLaw
+
+MASS_BALANCE_LIMIT = 1e-3
+NEGATIVE_PRESSURE = -0.01  # m
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A network, for how many seconds it runs, and what a study has added to it."""
+
+    network: Network
+    duration: int
+    outflows: Outflows = field(default_factory=Outflows)
+    laws: tuple[ValveLaw, ...] = ()
+
+    def with_laws(self, laws: Sequence[ValveLaw]) -> "Case":
+        return replace(self, laws=tuple(laws))
+
+
+class OutflowChange(NamedTuple):
+    """A direction in which outflows may change. The arrays are `Outflows.terms` by junctions."""
+
+    log_coefficient: FloatArray
+    exponent: FloatArray  # turning about 1 bar, where Unit Loss is stated
+    demand_scale: float = 0.0
+
+
+class Watch(NamedTuple):
+    """Which derivatives the native engine records. See `sensitivity.py`."""
+
+    nodes: IntArray
+    links: IntArray
+    changes: tuple[OutflowChange, ...] = ()
+    # Take a valve that is just open or just shut as active, where its derivative would vanish.
+    engaging: bool = False
+
+
+class Recording:
+    """Room for a run's results, which grows if tank events add more steps than expected."""
+
+    def __init__(self, case: Case, keep: Keep) -> None:
+        network, times = case.network, case.network.times
+        self.case, self.keep = case, keep
+        regular = case.duration // times.hydraulic_step + 1
+        check_steps(regular)
+        self.capacity = regular + min(regular, 1000) // 4 + 8 * len(network.tanks) + 2
+        self.report_times = times.report_times(case.duration)
+        self.steps = np.zeros(self.capacity, STEP)
+        self.tanks = np.zeros((self.capacity, len(network.tanks)), TANK_STEP)
+        self.valves = np.zeros((self.capacity, len(case.laws)), VALVE_STEP)
+        nodes, links = len(network.nodes), len(network.links)
+        widths = {"head": nodes, "flow": links, "leakage": nodes, "consumption": nodes}
+        rows = self.capacity if keep.every_step else len(self.report_times)
+        self._row_size = sum(width for name, width in widths.items() if name in keep.tables)
+        check_table_size(rows * self._row_size)
+        self.tables = Tables(
+            *(np.zeros((rows * (name in keep.tables), width)) for name, width in widths.items()),
+            status=np.zeros((rows * ("status" in keep.tables), links), np.int8),
+            cut_off=np.zeros((rows * ("head" in keep.tables), network.junction_count), bool),
+        )
+        self._troubles: dict[Verdict, tuple[list[int], set[str]]] = {}
+
+    def grow(self) -> None:
+        check_steps(self.capacity + 1)
+        self.capacity *= 2
+        self.steps, self.tanks, self.valves = map(doubled, (self.steps, self.tanks, self.valves))
+        if self.keep.every_step:
+            check_table_size(self.capacity * self._row_size)
+            self.tables = Tables(*map(doubled, self.tables))
+
+    def trouble(self, verdict: Verdict, time: int, links: IntArray) -> None:
+        """Note a step that did not settle; one without a solution ends the run."""
+        network = self.case.network
+        names, when = network.links.id[links], f"{network.name}, at {clock(time)}"
+        if verdict == Verdict.STARVED:
+            raise ComputationError(
+                f"{when}: valve {listing(names)} passes less than the demands behind it, so the "
+                "network has no solution. Change the valve's setting, or use DEMAND MODEL PDA."
+            )
+        if verdict == Verdict.DIVERGED:
+            raise ComputationError(
+                f"{when}: the hydraulics did not converge, even with damping. "
+                f"Look at these links: {listing(names)}."
+            )
+        times, culprits = self._troubles.setdefault(verdict, ([], set()))
+        times.append(time)
+        culprits.update(names)
+
+    def result(
+        self, engine: str, steps: int, lowest_pressure: FloatArray, ever_cut_off: np.ndarray
+    ) -> Result:
+        every_step = self.keep.every_step
+        result = Result(
+            network=self.case.network,
+            engine=engine,
+            steps=self.steps[:steps],
+            tanks=self.tanks[:steps],
+            valves=self.valves[:steps],
+            table_times=self.steps["time"][:steps] if every_step else self.report_times,
+            tables=Tables(*(table[:steps] for table in self.tables)),
+            lowest_pressure=lowest_pressure,
+            ever_cut_off=ever_cut_off,
+        )
+        return replace(result, warnings=tuple(self._warnings(result)))
+
+    def _warnings(self, result: Result) -> list[str]:
+        network, warnings = self.case.network, []
+        for verdict, (times, links) in self._troubles.items():
+            cause = "did not meet their law" if verdict == Verdict.LAW_UNMET else "kept switching"
+            warnings.append(
+                f"{counted(len(times), 'step')} did not converge ({listing(map(clock, times))}): "
+                f"these links {cause}, and were held as they stood: {listing(sorted(links))}."
+            )
+        ids = network.nodes.id[: network.junction_count]
+        if len(cut_off := ids[result.ever_cut_off]):
+            served = np.count_nonzero(result.ever_cut_off & network.served)
+            warnings.append(
+                f"Closed links cut off {counted(len(cut_off), 'junction')} ({served:,} with demand) "
+                f"at some time: {listing(cut_off)}. They deliver nothing then, and are left out "
+                "of the figures."
+            )
+        if len(negative := np.flatnonzero(result.lowest_pressure < NEGATIVE_PRESSURE)):
+            negative = negative[np.argsort(result.lowest_pressure[negative])]
+            warnings.append(
+                f"Pressure is negative at {counted(len(negative), 'junction')}, down to "
+                f"{result.lowest_pressure[negative[0]]:,.2f} m: {listing(ids[negative])}."
+            )
+        if (error := result.mass_balance_error) > MASS_BALANCE_LIMIT:
+            warnings.append(f"The mass balance is off by {error:.2%} of the input.")
+        return warnings
+
+
+def doubled(array: np.ndarray) -> np.ndarray:
+    return np.concatenate([array, np.zeros_like(array)])

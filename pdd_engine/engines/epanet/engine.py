@@ -1,0 +1,218 @@
+"""Running a case on EPANET: each step is repeated until outflows and valve laws have settled."""
+
+import numpy as np
+
+from pdd_engine.engines.case import Case, Recording
+from pdd_engine.engines.epanet.solver import Solver
+from pdd_engine.engines.epanet.stand_in import stand_in
+from pdd_engine.files.inp.toolkit import NodeValue, ToolkitError, opened
+from pdd_engine.files.inp.write import inp_text
+from pdd_engine.model.arrays import FloatArray
+from pdd_engine.model.controls import Status
+from pdd_engine.model.errors import ComputationError
+from pdd_engine.model.network import NONE, LinkKind
+from pdd_engine.model.outflows import Role, emitter_terms, split_demand
+from pdd_engine.model.result import ENDED_BY_CLOCK, STARVING_DROP, Keep, Result, Verdict
+from pdd_engine.model.units import clock
+from pdd_engine.model.valves import MOST_LAW_ROUNDS, ValveLaw, held_node
+from pdd_engine.model.zones import parts, supplied
+
+OUTFLOW_TOLERANCE = 1e-6  # of all outflow
+LAW_TOLERANCE = 2e-4  # m, a little over EPANET's own tolerance on heads
+MOST_REPEATS, UNDAMPED_REPEATS = 200, 8
+# m³/s left to a cut-off part, so that its head stays low and its links reopen when they can.
+THIRST = 1e-6
+
+
+def solve(case: Case, keep: Keep) -> Result:
+    recording, network = Recording(case, keep), stand_in(case)
+    run = None
+    try:
+        with opened(inp_text(network)) as project:
+            run = _Run(case, Solver(project, network), recording)
+            return run.to_end()
+    except ToolkitError as error:
+        when = clock(run.time if run else 0)
+        raise ComputationError(f"{case.network.name}, at {when}: {error}") from None
+
+
+class _Run:
+    def __init__(self, case: Case, solver: Solver, recording: Recording) -> None:
+        self.case, self.solver, self.recording = case, solver, recording
+        self.network, self.count = case.network, case.network.junction_count
+        self.terms = case.outflows.terms and (*case.outflows.terms, *emitter_terms(case.network))
+        self.roles = np.array([term.role for term in self.terms], int)
+        self.exponent = np.array([term.exponent for term in self.terms])
+        self.modulated = [law for law in case.laws if law.modulated]
+        self.settings = np.array([law.values[law.picks[0]] for law in self.modulated])
+        self.time, self.row, self.period, self.scale = 0, 0, NONE, 1.0
+        self.lowest, self.ever_cut_off = np.full(self.count, np.inf), np.zeros(self.count, bool)
+        self.is_open = np.zeros(0, bool)
+
+    def to_end(self) -> Result:
+        step = 0
+        while True:
+            if step == self.recording.capacity:
+                self.recording.grow()
+            self._begin_step()
+            self._record(step, self._meet_laws())
+            step += 1
+            if self.time >= self.case.duration:
+                return self.recording.result("epanet", step, self.lowest, self.ever_cut_off)
+            self.time += self.solver.advance(self.case.duration - self.time)
+
+    def _begin_step(self) -> None:
+        outflows, times = self.case.outflows, self.network.times
+        period = (self.time + times.pattern_start) // times.pattern_step
+        self.finding_scale, self.period = period != self.period and outflows.absorbing, period
+        if outflows.demand_scale is not None:
+            self.scale = outflows.demand_scale[period % len(outflows.demand_scale)]
+        self.reference = np.zeros(self.count)
+        if (reference := outflows.reference) is not None:
+            row = np.searchsorted(reference.times, self.time, "right") - 1
+            self.reference = reference.pressure[row]
+        self.asked, self.fed = self.network.demand_at(self.time)
+        self.solver.iterations = 0
+        self._split_demand(np.ones(self.count, bool))
+
+    def _split_demand(self, has_supply: np.ndarray) -> float:
+        demand = self.asked * self.scale
+        fixed, self.coefficient = split_demand(self.terms, demand, self.reference)
+        if self.network.options.pressure_driven:  # shortage empties a cut-off part by itself
+            cut_off = fixed
+        else:
+            net = np.where(has_supply, 0.0, self.asked - self.fed)
+            cut_off = self.fed + THIRST * net / max(np.abs(net).sum(), THIRST)
+        return self.solver.adjust_demands(np.where(has_supply, fixed, cut_off) - self.asked)
+
+    def _meet_laws(self) -> Verdict:
+        """Broyden's method on the settings of valves that follow a flow or a sensor."""
+        inverse, last, move = np.eye(len(self.modulated)), None, np.zeros(len(self.modulated))
+        for _ in range(MOST_LAW_ROUNDS):
+            for law, setting in zip(self.modulated, self.settings.tolist(), strict=True):
+                self.solver.set_pressure(law.link, setting)
+            verdict = self._settle_outflows()
+            residual = np.array([self._wanted(law) for law in self.modulated]) - self.settings
+            if verdict == Verdict.DIVERGED or np.abs(residual).max(initial=0) <= LAW_TOLERANCE:
+                return verdict
+            if last is not None:
+                seen = inverse @ (last - residual)
+                if move @ seen > 0.01 * (move @ move):
+                    inverse += np.outer(move - seen, move @ inverse) / (move @ seen)
+            last, move = residual, inverse @ residual
+            self.settings = self.settings + move
+        return Verdict.LAW_UNMET
+
+    def _wanted(self, law: ValveLaw) -> float:
+        if law.flows is not None:
+            return float(np.interp(self.solver.flow()[law.link], law.flows, law.values))
+        target = law.values[law.picks_at(np.array(self.time))]
+        return self.pressure[held_node(self.network, law.link)] + target - self.pressure[law.sensor]
+
+    def _settle_outflows(self) -> Verdict:
+        for repeat in range(MOST_REPEATS):
+            verdict = self.solver.solve()
+            self._read_solution()
+            error = self._update_emitters(1.0 if repeat < UNDAMPED_REPEATS else 0.5)
+            if self.finding_scale and (demand := self.asked @ self.has_supply):
+                leakage = self.term_flow[self.roles == Role.LEAKAGE].sum()
+                self.scale = self.case.outflows.absorbing * max(1 - leakage / demand, 0.0)
+            error += self._split_demand(self.has_supply)
+            total = self.asked.sum() + np.abs(self.term_flow).sum()
+            if verdict == Verdict.DIVERGED or error <= OUTFLOW_TOLERANCE * total:
+                return verdict
+        return Verdict.DIVERGED
+
+    def _read_solution(self) -> None:
+        self.head, self.status = self.solver.head(), self.solver.status()
+        self.pressure = (self.head - self.network.nodes.elevation)[: self.count]
+        is_open = self.status > Status.CLOSED
+        if not np.array_equal(is_open, self.is_open):
+            self.is_open, self.part = is_open, parts(self.network, is_open)
+            self.has_supply = supplied(self.network, self.part)
+
+    def _update_emitters(self, step_size: float) -> float:
+        if not self.terms:
+            self.term_flow = np.zeros((0, self.count))
+            return 0.0
+        coefficient = self.coefficient.copy()
+        if driven := self.network.options.pressure_driven:
+            reach = (self.pressure - driven.minimum) / (driven.required - driven.minimum)
+            coefficient[self.roles >= Role.CONSUMPTION] *= np.clip(reach, 0, 1) ** driven.exponent
+        terms = coefficient, self.exponent, self.roles == Role.EMITTER
+        self.term_flow, mismatch = self.solver.update_emitters(
+            self.pressure, self.has_supply, terms, step_size
+        )
+        return mismatch
+
+    def _outflows(self) -> tuple[FloatArray, FloatArray]:
+        """Leakage and consumption at each junction."""
+        read, junctions = self.solver.outflow, slice(self.count)
+        consumed = self.roles >= Role.CONSUMPTION
+        leakage = read(NodeValue.LEAKAGE_FLOW)[junctions] + self.term_flow[~consumed].sum(axis=0)
+        if not self.terms:
+            leakage += read(NodeValue.EMITTER_FLOW)[junctions]
+        fixed = np.maximum(read(NodeValue.DEMAND_FLOW)[junctions] + self.fed, 0)
+        consumption = fixed + self.term_flow[consumed].sum(axis=0)
+        return leakage * self.has_supply, consumption * self.has_supply
+
+    def _record(self, step: int, verdict: Verdict) -> None:
+        network, recording, has_supply = self.network, self.recording, self.has_supply
+        self._report(verdict)
+        leakage, consumption = self._outflows()
+        inflow, flow = self.solver.outflow(NodeValue.OUTFLOW), self.solver.flow()
+        km = network.nodes.km[: self.count] * has_supply
+        served = np.where(network.served & has_supply, self.pressure, np.inf)
+        critical = int(np.argmin(served)) if np.isfinite(served).any() else NONE
+        totals = {
+            "time": self.time,
+            "leakage": leakage.sum(),
+            "consumption": consumption.sum(),
+            "system_input": self.fed @ has_supply - inflow[self.count :].sum(),
+            "demand": self.asked @ has_supply,
+            "demand_scale": self.scale,
+            "azp": km @ self.pressure / km.sum() if km.any() else 0.0,
+            "min_pressure": np.nan if critical == NONE else served[critical],
+            "critical_node": critical,
+            "iterations": self.solver.iterations,
+            "verdict": verdict,
+            "ended_by": ENDED_BY_CLOCK,
+        }
+        for name, value in totals.items():
+            recording.steps[name][step] = value
+        tanks = [tank.node for tank in network.tanks]
+        recording.tanks["level"][step] = (self.head - network.nodes.elevation)[tanks]
+        recording.tanks["inflow"][step] = inflow[tanks]
+        settings = iter(self.settings)
+        for index, law in enumerate(self.case.laws):
+            k, timetabled = law.link, law.values[law.picks_at(np.array(self.time))]
+            heads = self.head[[network.links.start[k], network.links.end[k]]]
+            setting = next(settings) if law.modulated else timetabled
+            recording.valves[step, index] = flow[k], setting, *heads, self.status[k]
+        self.lowest = np.minimum(self.lowest, np.where(has_supply, self.pressure, np.inf))
+        self.ever_cut_off |= ~has_supply
+        due = recording.report_times[self.row : self.row + 1]
+        if recording.keep.every_step or self.time in due:
+            rows = (self._shown_head(), flow, leakage, consumption, self.status, ~has_supply)
+            for table, values in zip(recording.tables, rows, strict=True):
+                if len(table):
+                    table[self.row, : len(values)] = values
+            self.row += 1
+
+    def _shown_head(self) -> FloatArray:
+        """A cut-off part whose demand goes unmet is at zero pressure."""
+        unmet = self.fed + self.asked * (self.network.options.pressure_driven is None)
+        dry = np.isin(self.part, self.part[: self.count][~self.has_supply & (unmet > 0)])
+        return np.where(dry, self.network.nodes.elevation, self.head)
+
+    def _report(self, verdict: Verdict) -> None:
+        links = self.network.links
+        limiting = np.isin(links.kind, (LinkKind.FCV, LinkKind.PSV))
+        limiting &= self.status == Status.ACTIVE
+        limiting &= self.head[links.start] - self.head[links.end] > STARVING_DROP
+        if limiting.any():
+            self.recording.trouble(Verdict.STARVED, self.time, np.flatnonzero(limiting))
+        elif verdict == Verdict.LAW_UNMET:
+            self.recording.trouble(verdict, self.time, np.array([w.link for w in self.modulated]))
+        elif verdict != Verdict.SOLVED:
+            self.recording.trouble(verdict, self.time, self.solver.restless_links())

@@ -1,0 +1,50 @@
+"""The network that EPANET is given in place of the user's."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pdd_engine.engines.case import Case
+from pdd_engine.files.inp.units import FileUnits
+from pdd_engine.model.network import Demands, Network, Pattern
+from pdd_engine.model.valves import with_timetables
+
+
+def stand_in(case: Case) -> Network:
+    """It has plain ids, and a first demand category at each junction that the engine adjusts."""
+    timetables = [law for law in case.laws if not law.modulated]
+    network = with_timetables(case.network.lasting(case.duration), timetables)
+    nodes, links, demands, options = network.nodes, network.links, network.demands, network.options
+    count = network.junction_count
+
+    nodes = nodes.changed(slice(None), id=_numbered("n", len(nodes)), x=np.nan, tag="", comment="")
+    links = links.changed(slice(None), id=_numbered("k", len(links)), tag="", comment="")
+    links = replace(links, vertices=np.fromiter([()] * len(links), object, len(links)))
+    if case.outflows.terms:
+        nodes = nodes.changed(slice(None), emitter=0.0)
+        options = options._replace(emitter_exponent=1.0, emitter_backflow=True)
+    if links.power.any() and not FileUnits.for_writing(options).is_us:
+        # In SI units EPANET 2.3.5 converts a pump's power once too often.
+        options = options._replace(flow_units="GPM")
+    patterns = (*(pattern.factors for pattern in network.patterns), (1.0,))
+    return replace(
+        network,
+        nodes=nodes,
+        links=links,
+        demands=Demands(
+            junction=np.r_[np.arange(count), demands.junction],
+            base=np.r_[np.zeros(count), demands.base],
+            pattern=np.r_[np.full(count, len(patterns) - 1), demands.pattern],
+            category=np.full(count + len(demands), "", object),
+        ),
+        patterns=tuple(map(Pattern, _numbered("p", len(patterns)), patterns)),
+        curves=tuple(curve._replace(id=f"c{i}") for i, curve in enumerate(network.curves)),
+        rules=tuple(rule._replace(id=f"r{i}") for i, rule in enumerate(network.rules)),
+        options=options,
+        title=(),
+        carried={"REPORT": ("MESSAGES NO", "SUMMARY NO")},
+    )
+
+
+def _numbered(prefix: str, count: int) -> list[str]:
+    return [f"{prefix}{number}" for number in range(count)]

@@ -1,0 +1,164 @@
+"""Finding the Unit Loss that gives a share or a volume, and the consumption that makes room for it.
+
+Both follow from the baseline itself, so the baseline is run until they stop changing.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pdd_engine.engines.case import Case
+from pdd_engine.engines.solve import solve
+from pdd_engine.model.arrays import FloatArray
+from pdd_engine.model.errors import InputError, listing
+from pdd_engine.model.leakage import Leakage, LeakageMap
+from pdd_engine.model.outflows import Outflows, emitter_terms, favad_terms, term_flow
+from pdd_engine.model.result import TOTALS, Keep, Result
+from pdd_engine.model.units import BAR, SECONDS_PER_DAY, SECONDS_PER_HOUR, clock
+
+MOST_RUNS = 40
+AIM = 2e-6
+# Tank events fall on whole seconds and pumps switch, so volumes are not smooth to the last digit.
+ACCEPTABLE = 1e-3
+TYPICAL_PRESSURE = 40.0
+
+
+class Fitted(NamedTuple):
+    case: Case
+    result: Result
+    unit_loss: FloatArray  # of each of `Leakage.owners`
+    warnings: tuple[str, ...] = ()
+
+
+def fit_leakage(plain: Case, leakage: Leakage, engine: str, keep: Keep) -> Fitted:
+    """The baseline: `plain` with `leakage` added."""
+    spread = LeakageMap.of(plain.network, leakage)
+    unit_loss = np.array([owner.unit_loss or 0.0 for owner in leakage.owners])
+    sought = np.flatnonzero([bool(owner.share or owner.volume) for owner in leakage.owners])
+    absorbing, warnings = float(leakage.included_in_demands), ()
+    if len(sought) or absorbing:
+        unit_loss, absorbing = _Search(plain, leakage, spread, engine).run(unit_loss, sought)
+    outflows = Outflows(spread.terms(unit_loss), absorbing=absorbing)
+    result = solve(replace(plain, outflows=outflows), engine, keep)
+    if absorbing:
+        periods = np.arange(0, plain.duration + 1, plain.network.times.pattern_step)
+        scale = result.steps["demand_scale"][np.searchsorted(result.times, periods)]
+        outflows = replace(outflows, demand_scale=scale, absorbing=0.0)
+        warnings = _exhausted_hours(result)
+    return Fitted(replace(plain, outflows=outflows), result, unit_loss, warnings)
+
+
+def _exhausted_hours(result: Result) -> tuple[str, ...]:
+    exhausted = result.times[result.steps["demand_scale"] == 0] + result.network.times.start_clock
+    hours = np.unique(exhausted % SECONDS_PER_DAY // SECONDS_PER_HOUR) * SECONDS_PER_HOUR
+    if not len(hours):
+        return ()
+    return (
+        f"Leakage exceeds the model's demand in the hours from {listing(map(clock, hours))}. "
+        "Consumption is zero then, and lower at other times so that the daily input is kept.",
+    )
+
+
+class _Search:
+    def __init__(self, plain: Case, leakage: Leakage, spread: LeakageMap, engine: str) -> None:
+        self.plain, self.leakage, self.spread, self.engine = plain, leakage, spread, engine
+        network = plain.network
+        by_node = leakage.group or emitter_terms(network) or favad_terms(network)
+        self.keep = Keep(frozenset({"head", "consumption"}), True) if by_node else TOTALS
+        self.before = solve(plain, engine, self.keep)
+
+    def run(self, unit_loss: FloatArray, sought: np.ndarray) -> tuple[FloatArray, float]:
+        absorbing = float(self.leakage.included_in_demands)
+        daily_input = self.before.summary["input_m3_day"]
+        unit_loss[sought] = [self._first_guess(owner) for owner in sought]
+        best = (np.inf, unit_loss, absorbing)
+        last, elasticity, rescaling = None, np.ones(len(sought)), False
+        for attempt in range(MOST_RUNS):
+            outflows = Outflows(self.spread.terms(unit_loss), absorbing=absorbing)
+            result = solve(replace(self.plain, outflows=outflows), self.engine, self.keep)
+            pairs = np.array([self._has_and_needs(result, unit_loss, i) for i in sought])
+            has, needs = pairs.reshape(-1, 2).T
+            shortfall = np.log(needs / np.maximum(has, 1e-3 * needs))
+            room = self._room(result, daily_input) if absorbing else 1.0
+            rescaling |= abs(room - 1) > ACCEPTABLE or not result.steps["demand_scale"].all()
+            error = max(np.abs(shortfall).max(initial=0), abs(room - 1) * rescaling)
+            best = min(best, (error, unit_loss, absorbing), key=lambda entry: entry[0])
+            if error <= AIM or (best[0] <= ACCEPTABLE / 10 and attempt > MOST_RUNS / 4):
+                break
+            if last is not None:  # leakage rises less than its Unit Loss, because pressure falls
+                moved = np.abs(last[1]) > AIM
+                seen = (last[0] - shortfall)[moved] / last[1][moved]
+                elasticity[moved] = np.clip(seen, 0.1, 2.0)
+            step = np.clip(shortfall / elasticity, -2, 2)
+            last, unit_loss = (shortfall, step), unit_loss.copy()
+            unit_loss[sought] *= np.exp(step)
+            absorbing *= np.clip(room, 0.5, 2) if rescaling else 1.0
+        if best[0] > ACCEPTABLE:
+            raise InputError(self._impossible(result, daily_input))
+        return best[1], best[2]
+
+    @staticmethod
+    def _room(result: Result, daily_input: float) -> float:
+        """The factor on consumption that would keep the daily input."""
+        summary = result.summary
+        if summary["consumption_m3_day"] <= 0:
+            return 0.0
+        return (daily_input - summary["leakage_m3_day"]) / summary["consumption_m3_day"]
+
+    def _impossible(self, result: Result, daily_input: float) -> str:
+        leaked = result.summary["leakage_m3_day"]
+        if self.leakage.included_in_demands and leaked >= daily_input * (1 - ACCEPTABLE):
+            return (
+                f"[leakage]: {leaked:,.1f} m³/day of leakage cannot be included in demands of "
+                f"{daily_input:,.1f} m³/day."
+            )
+        return (
+            "[leakage]: no Unit Loss gives this much leakage; the network loses its pressure at "
+            f"about {leaked:,.1f} m³/day."
+        )
+
+    def _first_guess(self, owner: int) -> float:
+        place, rows = _place(owner), self.spread.owner == owner
+        if not rows.any():
+            raise InputError(f"{place}: there is no pipe left that could leak.")
+        if not (self.before.lowest_pressure > 0).any() and self.before.steps["azp"].max() <= 0:
+            raise InputError(f"{place}: no junction has a positive pressure, so none can leak.")
+        _, needs = self._has_and_needs(self.before, np.zeros(len(self.leakage.owners)), owner)
+        pressure = max(self.before.summary["azp_m"], TYPICAL_PRESSURE)
+        return needs / float(self.spread.km[rows] @ (pressure / BAR) ** self.spread.n1[rows])
+
+    def _has_and_needs(
+        self, result: Result, unit_loss: FloatArray, owner: int
+    ) -> tuple[float, float]:
+        """What an owner's pipes leak [m³/day], and what they must."""
+        amount, summary, spread = self.leakage.owners[owner], result.summary, self.spread
+        has, consumption = summary["leakage_m3_day"], summary["consumption_m3_day"]
+        if self.keep.tables:
+            terms = spread.terms(unit_loss * (np.arange(len(unit_loss)) == owner))
+            pressure = np.where(result.tables.cut_off, 0.0, result.junction_pressure)
+            has = sum(result.per_day(term_flow(term, pressure)).sum() for term in terms)
+        others = summary["leakage_m3_day"] - has
+        if owner:
+            rows, count = spread.owner == owner, spread.junction_count
+            km = np.maximum(result.network.nodes.km[:count], 1e-12)
+            inside = np.bincount(spread.junction[rows], spread.km[rows], count) / km
+            consumption, others = result.per_day(result.tables.consumption)[:count] @ inside, 0.0
+        if amount.share is None:
+            total = amount.volume or 0.0
+        elif self.leakage.included_in_demands and not owner:
+            total = amount.share * self.before.summary["input_m3_day"]
+        else:
+            total = amount.share / (1 - amount.share) * consumption
+        if total <= 0:
+            raise InputError(f"{_place(owner)}: there is no demand for leakage to be a share of.")
+        if total <= others and result is self.before:
+            raise InputError(
+                f"[leakage]: the file's own emitters and [LEAKAGE] already lose {others:,.1f} "
+                f"m³/day, more than the {total:,.1f} asked for."
+            )
+        return has, max(total - others, 1e-3 * total)
+
+
+def _place(owner: int) -> str:
+    return f"[[leakage.group]] {owner}" if owner else "[leakage]"

@@ -1,0 +1,1 @@
+"""The native engine: a Newton (global gradient) solver in numba."""

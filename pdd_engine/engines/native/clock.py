@@ -1,0 +1,92 @@
+"""What happens between two solutions: patterns move on, tanks fill, and the next step is found."""
+
+from typing import Any
+
+from pdd_engine.engines.jit import inline, kernel
+from pdd_engine.engines.native.controls import operate, seconds_to_control, status_with_setting
+from pdd_engine.engines.native.state import (
+    Draws,
+    Equipment,
+    Flows,
+    Graph,
+    Laws,
+    Records,
+    Schedule,
+)
+from pdd_engine.engines.native.tanks import seconds_to_limit
+from pdd_engine.model.network import NONE
+from pdd_engine.model.result import ENDED_BY_CLOCK, ENDED_BY_STEP_LENGTH
+
+
+@kernel
+def apply_patterns(
+    run: Any, graph: Graph, equipment: Equipment, schedule: Schedule, flows: Flows, draws: Draws
+) -> None:
+    period, factor = (run.time + run.pattern_start) // run.pattern_step, schedule.factor
+    is_new = period != run.period
+    run.period, run.finding_scale = period, is_new and run.absorbing > 0
+    if is_new:
+        for p in range(len(factor) - 1):
+            first, end = schedule.pattern_first[p], schedule.pattern_first[p + 1]
+            factor[p] = schedule.pattern_values[first + period % (end - first)]
+        if len(schedule.demand_scale):
+            run.demand_scale = schedule.demand_scale[period % len(schedule.demand_scale)]
+        _set_demands(run, schedule, draws)
+        for source in schedule.reservoirs:
+            flows.head[source.node] = graph.elevation[source.node] * factor[source.pattern]
+    first = len(flows.flow) - len(equipment.devices)
+    for k in range(first, len(flows.flow)):
+        pattern = equipment.devices[k - first].speed_pattern
+        if pattern != NONE:
+            speed = factor[pattern]
+            status = status_with_setting(graph.kind[k], flows.status[k], flows.setting[k], speed)
+            operate(run, graph, equipment, flows, k, status, speed)
+    times = schedule.reference_times
+    while run.reference_row + 1 < len(times) and times[run.reference_row + 1] <= run.time:
+        run.reference_row += 1
+
+
+@inline
+def _set_demands(run: Any, schedule: Schedule, draws: Draws) -> None:
+    asked, fed, total = draws.asked, draws.fed, 0.0
+    for j in range(len(asked)):
+        asked[j] = fed[j] = 0.0
+    for d in range(len(schedule.demand_base)):
+        demand = schedule.demand_base[d] * schedule.factor[schedule.demand_pattern[d]]
+        if demand >= 0:
+            asked[schedule.demand_junction[d]] += demand
+            total += demand
+        else:
+            fed[schedule.demand_junction[d]] -= demand
+    run.system_demand = total
+    if run.pressure_driven:  # EPANET limits the net demand
+        for j in range(len(asked)):
+            asked[j], fed[j] = max(asked[j] - fed[j], 0.0), max(fed[j] - asked[j], 0.0)
+
+
+@kernel
+def next_step(
+    run: Any, equipment: Equipment, controls: Records, laws: Laws, flows: Flows
+) -> tuple[int, int]:
+    """The seconds to the next event, and what that is."""
+    step, cause = run.hydraulic_step, ENDED_BY_STEP_LENGTH
+    # EPANET leaves the pattern start out of the first of these.
+    for time in (
+        (run.period + 1) * run.pattern_step,
+        (run.time // run.report_step + 1) * run.report_step,
+        run.duration,
+    ):
+        if 0 < time - run.time <= step:
+            step, cause = time - run.time, ENDED_BY_CLOCK
+    for law in laws.table:
+        if law.piece + 1 < law.piece_end and laws.starts[law.piece + 1] - run.time <= step:
+            step, cause = laws.starts[law.piece + 1] - run.time, ENDED_BY_CLOCK
+    for index in range(len(equipment.tanks)):
+        seconds = seconds_to_limit(equipment.tanks[index], flows)
+        if 0 < seconds < step:
+            step, cause = seconds, index
+    for control in controls:
+        seconds = seconds_to_control(run, control, equipment, flows)
+        if 0 < seconds < step:
+            step, cause = seconds, ENDED_BY_CLOCK if control.tank == NONE else control.tank
+    return step, cause

@@ -1,0 +1,128 @@
+"""Head loss in pumps and valves, and its slope, as EPANET defines them."""
+
+from typing import Any
+
+from pdd_engine.engines.jit import inline, kernel
+from pdd_engine.engines.native.curves import segment
+from pdd_engine.engines.native.power import power
+from pdd_engine.engines.native.state import (
+    CLOSED_CONDUCTANCE,
+    CONSTANT_POWER,
+    LEAST_GRADIENT,
+    NO_FLOW,
+    NO_SETTING,
+    OPEN_RESISTANCE,
+    STRAIGHT_LINES,
+    Equipment,
+    Flows,
+    Graph,
+)
+from pdd_engine.model.controls import Status
+from pdd_engine.model.network import LinkKind
+from pdd_engine.model.units import FOOT
+
+SHUT = 1 / CLOSED_CONDUCTANCE
+RIGID = 1e-8 / FOOT**2  # the gradient of a PBV, whose loss does not depend on its flow
+GREATEST_THROTTLE = 1e8 / FOOT**5
+
+
+@inline
+def holds_pressure(kind: int, status: int, setting: float) -> bool:
+    """Whether a link is a PRV or PSV that is fixing the head at one of its ends."""
+    regulating = (kind == LinkKind.PRV.value) | (kind == LinkKind.PSV.value)
+    return regulating & (status == Status.ACTIVE.value) & (setting != NO_SETTING)
+
+
+@inline
+def held_and_free(graph: Graph, k: int) -> tuple[int, int]:
+    start, end = int(graph.start[k]), int(graph.end[k])
+    return (end, start) if graph.kind[k] == LinkKind.PRV.value else (start, end)
+
+
+@kernel
+def update_devices(graph: Graph, equipment: Equipment, flows: Flows) -> None:
+    """Also puts every held head at its valve's setting."""
+    first = len(flows.flow) - len(equipment.devices)
+    for index in range(len(equipment.devices)):
+        k, device = first + index, equipment.devices[index]
+        kind, status = graph.kind[k], flows.status[k]
+        flow, setting = flows.flow[k], flows.setting[k]
+        if holds_pressure(kind, status, setting):
+            held, _ = held_and_free(graph, k)
+            flows.head[held] = graph.elevation[held] + setting
+            flows.loss[k] = flows.conductance[k] = 0.0
+            continue
+        if status <= Status.CLOSED.value or (kind == LinkKind.PUMP.value and setting == 0):
+            loss, gradient = SHUT * flow, SHUT
+        elif kind == LinkKind.PUMP.value:
+            loss, gradient = _pump(device, equipment, flow, setting)
+        elif kind == LinkKind.GPV.value:
+            x, y, size = equipment.curve_x, equipment.curve_y, max(abs(flow), NO_FLOW)
+            intercept, slope = segment(x, y, device.curve_first, device.curve_end, size)
+            gradient = max(slope, OPEN_RESISTANCE)
+            loss = (intercept + gradient * size) * (-1.0 if flow < 0 else 1.0)
+        elif setting == NO_SETTING:
+            loss, gradient = _throttled(device.minor, flow)
+        elif kind == LinkKind.FCV.value and status == Status.ACTIVE.value:
+            loss, gradient = SHUT * (flow - setting), SHUT
+        elif kind == LinkKind.PBV.value and setting != 0 and device.minor * flow * flow <= setting:
+            loss, gradient = setting, RIGID
+        elif kind == LinkKind.TCV.value:
+            loss, gradient = _throttled(setting * device.per_velocity_head, flow)
+        elif kind == LinkKind.PCV.value:
+            loss, gradient = _throttled(flows.throttle[k], flow)
+        else:
+            loss, gradient = _throttled(device.minor, flow)
+        flows.loss[k], flows.conductance[k] = loss, 1 / gradient
+
+
+@inline
+def _throttled(coefficient: float, flow: float) -> tuple[float, float]:
+    if coefficient <= 0:
+        return OPEN_RESISTANCE * flow, OPEN_RESISTANCE
+    gradient = 2 * coefficient * abs(flow)
+    if gradient < LEAST_GRADIENT:
+        return LEAST_GRADIENT / 2 * flow, LEAST_GRADIENT / 2
+    return gradient / 2 * flow, gradient
+
+
+@inline
+def _pump(pump: Any, equipment: Equipment, flow: float, speed: float) -> tuple[float, float]:
+    """A pump's loss is minus its lift. Speed scales flow, and its square scales head."""
+    size = max(abs(flow), 1e-12)
+    if pump.pump_law == STRAIGHT_LINES:
+        x, y = equipment.curve_x, equipment.curve_y
+        intercept, slope = segment(x, y, pump.curve_first, pump.curve_end, size / speed)
+        return -speed * (intercept * speed + slope * flow), -slope * speed
+    if pump.pump_law == CONSTANT_POWER:
+        work = pump.resistance * speed * speed * speed
+        gradient = work / (size * size)
+        if OPEN_RESISTANCE <= gradient <= SHUT:
+            return -work / flow, gradient
+        gradient = min(max(gradient, OPEN_RESISTANCE), SHUT)
+        return gradient * flow, gradient
+    per_flow = pump.resistance * speed * power(size / speed, pump.exponent - 1)
+    if pump.exponent * per_flow < LEAST_GRADIENT:
+        return LEAST_GRADIENT * flow - pump.shutoff * speed * speed, LEAST_GRADIENT
+    return per_flow * flow - pump.shutoff * speed * speed, pump.exponent * per_flow
+
+
+@kernel
+def position_throttle(valve: Any, equipment: Equipment, opening: float) -> float:
+    """A PCV's loss per flow² at an opening in per cent."""
+    if opening >= 100:
+        return valve.minor
+    if opening <= 0:
+        return GREATEST_THROTTLE
+    x, y, first, end = equipment.curve_x, equipment.curve_y, valve.curve_first, valve.curve_end
+    if first == end:
+        capacity = opening
+    elif opening <= x[first]:
+        capacity = opening / x[first] * y[first]
+    elif opening > x[end - 1]:  # EPANET aims this last stretch at (1, 1), not at (100, 100)
+        capacity = y[end - 1] + (opening - x[end - 1]) * (1 - y[end - 1]) / (1 - x[end - 1])
+    else:
+        intercept, slope = segment(x, y, first, end, opening)
+        capacity = intercept + slope * opening
+    fraction = max(min(capacity / 100, 1.0), 1e-6)
+    return min(valve.minor / (fraction * fraction), GREATEST_THROTTLE)

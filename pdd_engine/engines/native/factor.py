@@ -1,0 +1,61 @@
+"""LU factorisation of the network's Jacobian, and solving with it.
+
+The matrix is kept as positive conductances. `lower` has those below the diagonal, then each
+junction's conductance to fixed heads (its ground); `upper` has those above. They differ only in
+the columns of nodes that a valve holds. The diagonal is never stored: each pivot is the sum of
+its column's conductances and ground (Grassmann, Taksar and Heyman's device). Nothing is ever
+subtracted, so a pipe of 1e-9 beside one of 1e6 loses no digits.
+"""
+
+import numpy as np
+
+from pdd_engine.engines.jit import kernel
+from pdd_engine.engines.native.state import Matrix
+
+ONE = np.uint64(1)
+
+
+@kernel
+def factorise(matrix: Matrix) -> None:
+    first, row, target = matrix.first, matrix.row, matrix.target
+    lower, upper = matrix.lower, matrix.upper
+    ground = lower[len(row) :]
+    update = np.uint64(0)
+    for i in range(len(matrix.inverse_pivot)):
+        begin, end = np.uint64(first[i]), np.uint64(first[i + 1])
+        pivot = ground[i]
+        e = begin
+        while e < end:
+            pivot += lower[e]
+            e += ONE
+        inverse = matrix.inverse_pivot[i] = 1 / pivot
+        grounded = ground[i] * inverse
+        e = begin
+        while e < end:
+            below, above = lower[e] * inverse, upper[e] * inverse
+            ground[row[e]] += upper[e] * grounded
+            f = e + ONE
+            while f < end:
+                lower[target[update]] += lower[f] * above
+                upper[target[update]] += upper[f] * below
+                update += ONE
+                f += ONE
+            lower[e], upper[e] = below, above
+            e += ONE
+
+
+@kernel
+def substitute(matrix: Matrix) -> None:
+    """Turn the right-hand side in `unknown` into the solution, with zero at fixed heads."""
+    row, column, x = matrix.row, matrix.column, matrix.unknown
+    count, entries = len(matrix.inverse_pivot), len(row)
+    # Flat loops over the entries: nested ones of length one or two cost more than their work.
+    for e in range(entries):
+        x[row[e]] += matrix.lower[e] * x[column[e]]
+    for i in range(count):
+        x[i] *= matrix.inverse_pivot[i]
+    for back in range(entries):
+        e = np.uint64(entries - 1 - back)
+        x[column[e]] += matrix.upper[e] * x[row[e]]
+    for i in range(count, len(x)):
+        x[i] = 0.0

@@ -1,0 +1,74 @@
+"""Head loss in pipes, and its slope, as EPANET defines them.
+
+    Hazen-Williams   h = r |q|^0.852 q
+    Chezy-Manning    h = r |q| q
+    Darcy-Weisbach   h = f(Re) r |q| q
+
+plus a minor loss m |q| q. A closed pipe keeps a tiny conductance, so that the heads behind it
+stay defined. Each loop is free of branches, and vectorises.
+"""
+
+import math
+
+from pdd_engine.engines.jit import inline, kernel
+from pdd_engine.engines.native.power import LN2, log2, power
+from pdd_engine.engines.native.state import CLOSED_CONDUCTANCE, LEAST_GRADIENT, Flows, Pipes
+from pdd_engine.model.controls import Status
+from pdd_engine.model.network import Friction
+
+HAZEN_WILLIAMS_EXPONENT = 1.852
+LAMINAR_LIMIT, TURBULENT_LIMIT = 2000.0, 4000.0
+TRICKLE = 1e-30  # keeps logarithms finite
+LOG10_OF_2 = math.log10(2)
+
+
+@kernel
+def update_pipes(pipes: Pipes, flows: Flows, friction: int) -> None:
+    count = len(pipes.resistance)
+    if friction == Friction.HAZEN_WILLIAMS:
+        for k in range(count):
+            size = max(abs(flows.flow[k]), TRICKLE)
+            per_flow = pipes.resistance[k] * power(size, HAZEN_WILLIAMS_EXPONENT - 1)
+            _store(flows, k, per_flow, HAZEN_WILLIAMS_EXPONENT, pipes.minor[k] * size)
+    elif friction == Friction.CHEZY_MANNING:
+        for k in range(count):
+            size = abs(flows.flow[k])
+            _store(flows, k, pipes.resistance[k] * size, 2.0, pipes.minor[k] * size)
+    else:
+        for k in range(count):
+            size = max(abs(flows.flow[k]), TRICKLE)
+            factor, elasticity = _friction_factor(size * pipes.reynolds[k], pipes.roughness[k])
+            per_flow = factor * pipes.resistance[k] * size
+            _store(flows, k, per_flow, 2 + elasticity, pipes.minor[k] * size)
+
+
+@inline
+def _store(flows: Flows, k: int, per_flow: float, exponent: float, minor: float) -> None:
+    """`per_flow` is friction loss over flow, which locally grows as flow^exponent."""
+    linear = per_flow * exponent < LEAST_GRADIENT
+    per_flow = LEAST_GRADIENT / exponent if linear else per_flow
+    gradient = (per_flow if linear else per_flow * exponent) + 2 * minor
+    closed = flows.status[k] <= Status.CLOSED.value
+    flows.loss[k] = (1 / CLOSED_CONDUCTANCE if closed else per_flow + minor) * flows.flow[k]
+    flows.conductance[k] = CLOSED_CONDUCTANCE if closed else 1 / gradient
+
+
+@inline
+def _friction_factor(reynolds: float, roughness: float) -> tuple[float, float]:
+    """f and d ln f / d ln Re: laminar, Swamee-Jain, or the cubic that joins them smoothly."""
+    viscous = 5.74 * power(max(reynolds, TURBULENT_LIMIT), -0.9)
+    argument = roughness / 3.7 + viscous
+    logarithm = log2(argument)
+    turbulent = 0.25 / (logarithm * LOG10_OF_2) ** 2
+    turbulent_elasticity = 1.8 * viscous / (argument * logarithm * LN2)
+
+    t = min(max(reynolds / LAMINAR_LIMIT - 1, 0.0), 1.0)
+    start = 64 / LAMINAR_LIMIT
+    rise, start_slope, end_slope = turbulent - start, -start, turbulent * turbulent_elasticity / 2
+    square = 3 * rise - 2 * start_slope - end_slope
+    cube = start_slope + end_slope - 2 * rise
+    between = start + t * (start_slope + t * (square + t * cube))
+    between_elasticity = (start_slope + t * (2 * square + 3 * t * cube)) * (1 + t) / between
+
+    laminar = reynolds <= LAMINAR_LIMIT
+    return 64 / reynolds if laminar else between, -1.0 if laminar else between_elasticity

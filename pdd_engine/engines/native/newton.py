@@ -1,0 +1,121 @@
+"""One Newton iteration of the global gradient method, solved for corrections of head.
+
+Each link is linearised as q = q̄ + g (δh_start − δh_end), where q̄ is what it would pass at the
+present heads, and continuity at the junctions gives a sparse system for δh. Where a PRV or PSV
+holds a head, that δh is zero, and the valve's change of flow takes its place as the unknown. So
+valves in loops converge as fast as everything else, and the factors give exact derivatives.
+"""
+
+from pdd_engine.engines.jit import inline, kernel
+from pdd_engine.engines.native.devices import held_and_free, holds_pressure
+from pdd_engine.engines.native.state import (
+    CLOSED_CONDUCTANCE,
+    CONSTANT_POWER,
+    Draws,
+    Equipment,
+    Flows,
+    Graph,
+    Matrix,
+)
+from pdd_engine.model.network import LinkKind
+
+ROUNDING = 1e-15
+
+
+@kernel
+def balance_links(graph: Graph, flows: Flows) -> tuple[float, float, float]:
+    """Sets q̄. Returns Σ|q̄ − q|, Σ|q| and Σ|unexplained head loss|."""
+    mismatch = total = head_error = 0.0
+    for k in range(len(flows.flow)):
+        upstream, downstream = flows.head[graph.start[k]], flows.head[graph.end[k]]
+        conductance, excess = flows.conductance[k], upstream - downstream - flows.loss[k]
+        flows.balanced_flow[k] = flows.flow[k] + conductance * excess
+        real = max(abs(excess) - ROUNDING * (abs(upstream) + abs(downstream)), 0.0)
+        mismatch += conductance * real
+        head_error += real if conductance > 2 * CLOSED_CONDUCTANCE else 0.0
+        total += abs(flows.flow[k])
+    return mismatch, total, head_error
+
+
+@kernel
+def assemble(graph: Graph, matrix: Matrix, flows: Flows, draws: Draws, devices: int) -> None:
+    lower, excess, entries = matrix.lower, matrix.unknown, len(matrix.row)
+    ground = lower[entries:]
+    for e in range(entries):
+        lower[e] = 0.0
+    for j in range(len(draws.fixed)):
+        ground[j] = draws.leakage_slope[j] + draws.consumption_slope[j]
+        excess[j] = draws.fed[j] * draws.supplied[j] - draws.leakage[j] - draws.consumption[j]
+    for k in range(len(flows.flow)):
+        flow = flows.balanced_flow[k]
+        lower[matrix.slot[k]] += flows.conductance[k]
+        excess[graph.start[k]] -= flow
+        excess[graph.end[k]] += flow
+    for e in range(entries):
+        matrix.upper[e] = lower[e]
+    for k in range(len(flows.flow) - devices, len(flows.flow)):
+        if holds_pressure(graph.kind[k], flows.status[k], flows.setting[k]):
+            _swap_unknown(graph, matrix, k)
+
+
+@inline
+def _swap_unknown(graph: Graph, matrix: Matrix, valve: int) -> None:
+    """Make the held node's column that of a flow from it to the valve's free end."""
+    held, free = held_and_free(graph, valve)
+    count, ground = len(matrix.inverse_pivot), matrix.lower[len(matrix.row) :]
+    for index in range(graph.link_first[held], graph.link_first[held + 1]):
+        k = graph.links_at[index]
+        other = int(graph.start[k]) + int(graph.end[k]) - held
+        if other < count:
+            column = matrix.lower if held < other else matrix.upper
+            column[matrix.slot[k]] = 1.0 if other == free else 0.0
+    # A free end that nothing else ties down would make the matrix singular.
+    ground[held] = 1e-12
+    ground[free] += CLOSED_CONDUCTANCE
+
+
+@kernel
+def split_solution(graph: Graph, matrix: Matrix, flows: Flows, devices: int) -> float:
+    """Move the valves' changes of flow into q̄. Returns the largest δh at their free ends."""
+    first, largest = len(flows.flow) - devices, 0.0
+    for k in range(first, len(flows.flow)):
+        if holds_pressure(graph.kind[k], flows.status[k], flows.setting[k]):
+            held, _ = held_and_free(graph, k)
+            sign = -1.0 if graph.kind[k] == LinkKind.PRV.value else 1.0
+            flows.balanced_flow[k] += sign * matrix.unknown[held]
+            matrix.unknown[held] = 0.0
+    for k in range(first, len(flows.flow)):
+        if holds_pressure(graph.kind[k], flows.status[k], flows.setting[k]):
+            largest = max(largest, abs(matrix.unknown[held_and_free(graph, k)[1]]))
+    return largest
+
+
+@kernel
+def advance(
+    graph: Graph, equipment: Equipment, matrix: Matrix, flows: Flows, damping: float
+) -> float:
+    """Take the step, leaving the old flows in q̄. Returns the flow that damping held back."""
+    rise, held_back = matrix.unknown, 0.0
+    for j in range(len(matrix.inverse_pivot)):
+        flows.head[j] += rise[j]
+    for k in range(len(flows.flow)):
+        old, drop = flows.flow[k], rise[graph.start[k]] - rise[graph.end[k]]
+        change = flows.balanced_flow[k] + flows.conductance[k] * drop - old
+        flows.balanced_flow[k], flows.flow[k] = old, old + (1 - damping) * change
+        held_back += damping * abs(change)
+    first = len(flows.flow) - len(equipment.devices)
+    for k in range(first, len(flows.flow)):
+        # At constant power the law has a second, unphysical branch at reverse flow.
+        if equipment.devices[k - first].pump_law == CONSTANT_POWER and flows.flow[k] < 0:
+            held_back -= flows.flow[k]
+            flows.flow[k] = flows.balanced_flow[k] / 2
+    return held_back
+
+
+@kernel
+def take_back(matrix: Matrix, flows: Flows) -> None:
+    """Undo `advance`."""
+    for j in range(len(matrix.inverse_pivot)):
+        flows.head[j] -= matrix.unknown[j]
+    for k in range(len(flows.flow)):
+        flows.flow[k] = flows.balanced_flow[k]

@@ -1,0 +1,74 @@
+"""The order of elimination and the whole schedule of the factorisation, worked out once."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from pdd_engine.model.arrays import IntArray
+from pdd_engine.model.errors import InputError
+from pdd_engine.model.limits import MOST_FACTOR_UPDATES
+
+
+class Elimination(NamedTuple):
+    """Column i of the factor has its entries at first[i]:first[i + 1], in the rows `row`."""
+
+    position: IntArray  # of each junction in the order
+    first: IntArray
+    row: IntArray
+    target: IntArray  # for each pair of entries of a column in turn, the entry that it updates
+
+    def entry(self, one: IntArray, other: IntArray) -> IntArray:
+        """Where the coupling of two positions is kept."""
+        count = len(self.position)
+        keys = np.repeat(np.arange(count), np.diff(self.first)) * count + self.row
+        return np.searchsorted(keys, np.minimum(one, other) * count + np.maximum(one, other))
+
+
+def plan_elimination(count: int, start: IntArray, end: IntArray) -> Elimination:
+    """For `count` junctions, joined pairwise by `start` and `end`."""
+    position, factor = _minimum_degree(count, start, end)
+    regrouped = _by_height_and_size(factor)
+    entries = factor.tocoo()
+    factor = sparse.csc_array(
+        (np.ones(entries.nnz), (regrouped[entries.row], regrouped[entries.col])), (count, count)
+    )
+    factor.sort_indices()
+    first, row = factor.indptr.astype(int), factor.indices.astype(int)
+
+    later = np.repeat(first[1:], np.diff(first)) - np.arange(len(row)) - 1
+    if later.sum() > MOST_FACTOR_UPDATES:
+        raise InputError("the network is far more densely looped than any real one. Split it.")
+    one = np.repeat(np.arange(len(row)), later)
+    other = one + 1 + np.arange(len(one)) - np.repeat(np.cumsum(later) - later, later)
+    plan = Elimination(regrouped[position], first, row, np.empty(0, int))
+    return plan._replace(target=plan.entry(row[one], row[other]))
+
+
+def _minimum_degree(
+    count: int, start: IntArray, end: IntArray
+) -> tuple[IntArray, sparse.csc_array]:
+    """SuperLU's order and its factor's pattern, from a stand-in matrix in which nothing cancels."""
+    ends = np.r_[start, end], np.r_[end, start]
+    coupling = sparse.csc_array((np.ones(2 * len(start)), ends), (count, count))
+    matrix = sparse.diags_array(coupling.sum(axis=0) + 1e-7) - coupling
+    options = {"SymmetricMode": True}
+    lu = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=1, options=options)
+    factor = sparse.csc_array(sparse.tril(lu.L, -1))
+    factor.sort_indices()
+    return lu.perm_c.astype(int), factor
+
+
+def _by_height_and_size(factor: sparse.csc_array) -> IntArray:
+    """An order with the same fill, in which neighbouring columns are independent and alike.
+
+    The processor then overlaps their divisions, and predicts the length of their loops.
+    """
+    size = np.diff(factor.indptr)
+    columns = np.flatnonzero(size)
+    height = [0] * len(size)
+    parents = factor.indices[factor.indptr[columns]]
+    for column, parent in zip(columns.tolist(), parents.tolist(), strict=True):
+        height[parent] = max(height[parent], height[column] + 1)
+    return np.argsort(np.lexsort((size, height)))

@@ -1,0 +1,98 @@
+"""Writing a solved step into the results."""
+
+from typing import Any
+
+import numpy as np
+
+from pdd_engine.engines.jit import kernel
+from pdd_engine.engines.native.isolation import shown_head
+from pdd_engine.engines.native.state import Districts, Draws, Equipment, Flows, Graph, Laws, Log
+from pdd_engine.engines.native.status import CLOSED
+from pdd_engine.engines.native.tanks import tank_area
+from pdd_engine.model.network import NONE
+from pdd_engine.model.result import Tables
+
+FAR = 1e300
+
+
+@kernel
+def record_totals(
+    run: Any, graph: Graph, equipment: Equipment, laws: Laws, flows: Flows, draws: Draws, log: Log
+) -> None:
+    count, head, elevation = len(draws.fixed), flows.head, graph.elevation
+    leakage = consumption = demand = given = weighted = length = 0.0
+    for j in range(count):
+        supplied, pressure = draws.supplied[j], head[j] - elevation[j]
+        leakage += draws.leakage[j]
+        consumption += draws.consumption[j]
+        demand += draws.asked[j] * supplied
+        given += draws.fed[j] * supplied
+        weighted += log.km[j] * supplied * pressure
+        length += log.km[j] * supplied
+        log.lowest_pressure[j] = min(log.lowest_pressure[j], pressure if supplied else FAR)
+    lowest, critical = FAR, NONE
+    for j in log.served:
+        if head[j] - elevation[j] < lowest and draws.supplied[j]:
+            lowest, critical = head[j] - elevation[j], j
+    for node in range(count, len(head)):
+        given -= flows.inflow[node]
+    if run.any_cut_off:
+        for j in range(count):
+            log.ever_cut_off[j] |= draws.supplied[j] == 0
+
+    step = log.steps[run.step]
+    step.time, step.iterations = run.time, run.iterations
+    step.leakage, step.consumption, step.system_input = leakage, consumption, given
+    step.demand, step.demand_scale = demand, run.demand_scale
+    step.azp = weighted / length if length > 0 else 0.0
+    step.min_pressure, step.critical_node = lowest if critical != NONE else np.nan, critical
+    for index in range(len(equipment.tanks)):
+        tank, entry = equipment.tanks[index], log.tanks[run.step, index]
+        entry.level, entry.inflow = head[tank.node] - elevation[tank.node], flows.inflow[tank.node]
+        entry.area = tank_area(tank, equipment, head[tank.node])
+    for index in range(len(laws.table)):
+        k, valve = laws.table[index].link, log.valves[run.step, index]
+        valve.flow = flows.flow[k] if flows.status[k] > CLOSED else 0.0
+        valve.setting, valve.status = flows.setting[k], flows.status[k]
+        valve.inlet_head, valve.outlet_head = head[graph.start[k]], head[graph.end[k]]
+
+
+@kernel
+def record_tables(
+    run: Any,
+    graph: Graph,
+    districts: Districts,
+    flows: Flows,
+    draws: Draws,
+    log: Log,
+    tables: Tables,
+    leaks: bool,
+) -> None:
+    row, nodes, links, count = run.row, log.node_order, log.link_order, len(draws.fixed)
+    if len(tables.head):
+        head = tables.head[row]
+        for i in range(len(nodes)):
+            head[i] = flows.head[nodes[i]]
+        for i in range(count if run.any_cut_off else 0):
+            if not draws.supplied[nodes[i]]:
+                head[i] = shown_head(graph, districts, flows, int(nodes[i]))
+                tables.cut_off[row, i] = True
+    if len(tables.flow):
+        flow = tables.flow[row]
+        for i in range(len(links)):
+            flow[i] = flows.flow[links[i]]
+        for k in districts.gates:
+            if flows.status[k] <= CLOSED:
+                flow[log.link_number[k]] = 0.0
+    if len(tables.status):
+        status = tables.status[row]
+        for i in range(len(links)):
+            status[i] = flows.status[links[i]]
+    if len(tables.consumption):
+        consumption = tables.consumption[row]
+        for i in range(count):
+            consumption[i] = draws.consumption[nodes[i]]
+    if len(tables.leakage) and leaks:
+        leakage = tables.leakage[row]
+        for i in range(count):
+            leakage[i] = draws.leakage[nodes[i]]

@@ -1,0 +1,264 @@
+"""The arrays that the kernels work on.
+
+Inside the engine, junctions are numbered in the order in which the matrix eliminates them, and
+tanks and reservoirs follow. Pipes come first among the links, then pumps and valves: the devices.
+Indices are unsigned where they are read in hot loops, which spares numba's check for negatives.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pdd_engine.model.arrays import BoolArray, FloatArray, IntArray
+from pdd_engine.model.units import FOOT
+
+Indices = np.ndarray  # of uint32
+Records = np.ndarray  # of one of the record types below
+
+# EPANET's constants, in SI. Its switching decisions follow from them, so ours must too.
+HEAD_TOLERANCE = 0.0005 * FOOT
+FLOW_TOLERANCE = 1e-4 * FOOT**3
+NO_FLOW = 1e-6 * FOOT**3
+CLOSED_CONDUCTANCE = 1e-8 * FOOT**2
+OPEN_RESISTANCE = 1e-6 / FOOT**2
+LEAST_GRADIENT = 1e-7 / FOOT**2
+NO_SETTING = -1e10  # of a valve that is fixed open or closed
+START_PRESSURE = 30.0
+
+
+def record(**fields: type) -> np.dtype:
+    return np.dtype(list(fields.items()), align=True)
+
+
+DEVICE = record(
+    minor=float,  # head loss per flow² when fully open
+    per_velocity_head=float,
+    curve_first=int,
+    curve_end=int,
+    pump_law=int,
+    shutoff=float,
+    resistance=float,  # or, at constant power, head times flow
+    exponent=float,
+    speed_pattern=int,
+)
+POWER_CURVE, STRAIGHT_LINES, CONSTANT_POWER = range(3)
+TANK = record(
+    node=int,
+    min_head=float,
+    max_head=float,
+    min_volume=float,
+    max_volume=float,
+    area=float,
+    curve_first=int,
+    curve_end=int,
+    overflows=bool,
+    volume=float,
+)
+RESERVOIR = record(node=int, pattern=int)
+CONTROL = record(
+    link=int, status=int, setting=float, trigger=int, node=int, tank=int, head=float, time=int
+)
+RULE = record(
+    premise_first=int, premise_end=int, then_first=int, else_first=int, else_end=int, priority=float
+)
+PREMISE = record(
+    alternative=bool,
+    variable=int,
+    element=int,
+    tank=int,
+    relation=int,
+    status=int,
+    value=float,
+    tolerance=float,
+)
+ACTION = record(link=int, status=int, setting=float)
+LAW = record(
+    link=int,
+    held=int,
+    sensor=int,
+    piece=int,  # the row of the timetable in force
+    piece_end=int,
+    point_first=int,
+    point_end=int,
+    target=float,
+    slope=float,
+    status=int,
+)
+DISTRICT = record(root=int, has_source=bool, supplied=bool, draw=float, level=float)
+RUN = record(
+    time=int,
+    duration=int,
+    hydraulic_step=int,
+    pattern_step=int,
+    pattern_start=int,
+    report_step=int,
+    report_first=int,
+    rule_step=int,
+    start_clock=int,
+    every_step=bool,
+    engaging=bool,
+    step=int,
+    row=int,
+    period=int,  # of the patterns, when demands were last set
+    reference_row=int,
+    friction=int,
+    tolerance=float,
+    iterations=int,
+    system_demand=float,
+    demand_scale=float,
+    absorbing=float,
+    finding_scale=bool,
+    pressure_driven=bool,
+    minimum_pressure=float,
+    pressure_range=float,
+    shortage_exponent=float,
+    any_cut_off=bool,
+    links_switched=bool,
+    pipes_current=bool,  # whether their losses belong to the present flows and statuses
+)
+
+
+class Graph(NamedTuple):
+    start: Indices
+    end: Indices
+    link_first: Indices  # the links at node i are links_at[link_first[i]:link_first[i + 1]]
+    links_at: Indices
+    kind: np.ndarray
+    elevation: FloatArray
+    tank_of: IntArray  # for each node after the junctions
+
+
+class Pipes(NamedTuple):
+    resistance: FloatArray
+    minor: FloatArray
+    roughness: FloatArray  # relative, for Darcy-Weisbach
+    reynolds: FloatArray  # per m³/s
+
+
+class Equipment(NamedTuple):
+    devices: Records
+    tanks: Records
+    curve_x: FloatArray
+    curve_y: FloatArray
+    start_flow: FloatArray
+    self_acting: Indices  # the links that heads and flows can open or close
+
+
+class Matrix(NamedTuple):
+    """The Jacobian, and then its LU factors. See `factor.py`."""
+
+    first: Indices
+    row: Indices
+    column: Indices
+    target: Indices
+    slot: Indices  # where each link's conductance goes in `lower`
+    lower: FloatArray
+    upper: FloatArray
+    inverse_pivot: FloatArray
+    unknown: FloatArray  # the right-hand side, and then the solution; one for each node
+
+
+class Flows(NamedTuple):
+    head: FloatArray
+    flow: FloatArray
+    loss: FloatArray
+    conductance: FloatArray  # 1 / (d loss / d flow)
+    balanced_flow: FloatArray  # what each link would pass at the present heads
+    status: np.ndarray
+    setting: FloatArray
+    throttle: FloatArray  # a PCV's loss per flow²
+    inflow: FloatArray  # into each tank and reservoir
+    switches: IntArray  # how often each link's status changed in this step
+
+
+class Terms(NamedTuple):
+    """Pressure-dependent outflows: a row for each term, a column for each junction."""
+
+    role: IntArray
+    given: FloatArray
+    exponent: FloatArray
+    coefficient: FloatArray  # in this step
+    point: FloatArray  # the pressure at which the term is linearised
+    flow: FloatArray
+    slope: FloatArray
+
+
+class Draws(NamedTuple):
+    """What each junction takes."""
+
+    asked: FloatArray  # by the model's positive demands
+    fed: FloatArray  # in, by its negative ones
+    fixed: FloatArray  # the consumption that does not follow pressure
+    supplied: FloatArray  # 1, or 0 where cut off
+    satisfied: FloatArray  # the shortage factor of pressure-driven demand
+    satisfied_slope: FloatArray
+    leakage: FloatArray
+    leakage_slope: FloatArray
+    consumption: FloatArray
+    consumption_slope: FloatArray
+
+
+class Districts(NamedTuple):
+    """Parts of the network that no closing link can divide."""
+
+    of_node: Indices
+    table: Records
+    gates: Indices  # the links that can close
+
+
+class Schedule(NamedTuple):
+    """What changes with time."""
+
+    pattern_first: IntArray
+    pattern_values: FloatArray
+    factor: FloatArray  # of each pattern now, and a last one of 1
+    demand_junction: Indices
+    demand_pattern: Indices
+    demand_base: FloatArray
+    reservoirs: Records
+    demand_scale: FloatArray
+    reference_times: IntArray
+    reference_pressure: FloatArray
+
+
+class Logic(NamedTuple):
+    controls: Records
+    rules: Records
+    premises: Records
+    actions: Records
+    chosen: IntArray  # for each link, the rule action that wins it
+    chosen_priority: FloatArray
+
+
+class Laws(NamedTuple):
+    table: Records
+    starts: IntArray
+    settings: FloatArray
+    point_flow: FloatArray
+    point_setting: FloatArray
+    modulated: IntArray
+    system: FloatArray  # room for one equation per modulated valve
+
+
+class Directions(NamedTuple):
+    """What the solution is differentiated by and for. See `engines/sensitivity.py`."""
+
+    log_coefficient: FloatArray
+    exponent: FloatArray
+    demand: FloatArray
+    links: IntArray
+    nodes: IntArray
+    response: FloatArray
+
+
+class Log(NamedTuple):
+    node_order: Indices  # our number of each of the network's nodes
+    link_order: Indices
+    link_number: Indices  # the reverse
+    km: FloatArray
+    served: Indices
+    steps: Records
+    tanks: Records
+    valves: Records
+    lowest_pressure: FloatArray
+    ever_cut_off: BoolArray

@@ -1,0 +1,129 @@
+"""When valves, pumps, check valves and the links of full or empty tanks open and close."""
+
+from typing import Any
+
+from pdd_engine.engines.jit import inline, kernel
+from pdd_engine.engines.native.devices import held_and_free
+from pdd_engine.engines.native.isolation import felt_head
+from pdd_engine.engines.native.state import (
+    CLOSED_CONDUCTANCE,
+    CONSTANT_POWER,
+    FLOW_TOLERANCE,
+    HEAD_TOLERANCE,
+    NO_FLOW,
+    NO_SETTING,
+    Districts,
+    Equipment,
+    Flows,
+    Graph,
+)
+from pdd_engine.model.controls import Status
+from pdd_engine.model.network import LinkKind
+
+OUT_OF_HEAD, BLOCKED, CLOSED, OPEN, ACTIVE, OUT_OF_FLOW = map(int, Status)
+
+
+@inline
+def switch(run: Any, flows: Flows, k: int, status: int) -> None:
+    if (status <= CLOSED) != (flows.status[k] <= CLOSED):
+        run.links_switched, run.pipes_current = True, False
+    flows.status[k] = status
+    flows.switches[k] += 1
+
+
+@kernel
+def check_regulators(
+    run: Any, graph: Graph, equipment: Equipment, districts: Districts, flows: Flows, most: int
+) -> int:
+    """Move at most `most` PRVs and PSVs between active, open and closed. Returns how many."""
+    first, count, changes = len(flows.flow) - len(equipment.devices), len(equipment.devices), 0
+    for turn in range(count):
+        index = (turn + run.iterations) % count  # so that no valve is always last in the queue
+        k = first + index
+        is_prv = graph.kind[k] == LinkKind.PRV.value
+        if not (is_prv or graph.kind[k] == LinkKind.PSV.value) or flows.setting[k] == NO_SETTING:
+            continue
+        held, free = held_and_free(graph, k)
+        # A PSV is a PRV seen in a mirror: heads change sign, and the ends swap.
+        sign, target = 1.0 if is_prv else -1.0, graph.elevation[held] + flows.setting[k]
+        status = _regulator_status(
+            flows.status[k],
+            sign * (felt_head(districts, flows, held) - target),
+            sign * (felt_head(districts, flows, free) - target),
+            flows.flow[k],
+            equipment.devices[index].minor,
+            is_prv,
+        )
+        if status != flows.status[k] and changes < most:
+            switch(run, flows, k, status)
+            changes += 1
+    return changes
+
+
+@inline
+def _regulator_status(
+    status: int, outlet: float, inlet: float, flow: float, minor: float, is_prv: bool
+) -> int:
+    """`outlet` and `inlet` are a PRV's heads above its target."""
+    if status == CLOSED:
+        if inlet < -HEAD_TOLERANCE and inlet > outlet + HEAD_TOLERANCE:
+            return OPEN
+        can_hold = inlet >= HEAD_TOLERANCE if is_prv else inlet > outlet + HEAD_TOLERANCE
+        return ACTIVE if can_hold and outlet < -HEAD_TOLERANCE else CLOSED
+    if flow < -FLOW_TOLERANCE:
+        return CLOSED
+    if status == ACTIVE:
+        return OPEN if inlet - minor * flow * flow < -HEAD_TOLERANCE else ACTIVE
+    return ACTIVE if outlet >= HEAD_TOLERANCE else OPEN
+
+
+@kernel
+def check_links(
+    run: Any, graph: Graph, equipment: Equipment, districts: Districts, flows: Flows, most: int
+) -> int:
+    """The same for every other link that acts by itself."""
+    first, count = len(flows.flow) - len(equipment.devices), len(equipment.self_acting)
+    changes = 0
+    for turn in range(count):
+        k = int(equipment.self_acting[(turn + run.iterations) % count])
+        start, end, kind, before = graph.start[k], graph.end[k], graph.kind[k], flows.status[k]
+        drop = felt_head(districts, flows, int(start)) - felt_head(districts, flows, int(end))
+        flow = CLOSED_CONDUCTANCE * drop if before <= CLOSED else flows.flow[k]
+        status, setting = OPEN if before < CLOSED else int(before), flows.setting[k]
+        if kind == LinkKind.CV.value:
+            if drop < -HEAD_TOLERANCE or flow < -FLOW_TOLERANCE:
+                status = CLOSED
+            elif drop > HEAD_TOLERANCE:
+                status = OPEN
+        elif kind == LinkKind.PUMP.value and status >= OPEN and setting > 0:
+            pump = equipment.devices[k - first]
+            if pump.pump_law == CONSTANT_POWER:
+                status = BLOCKED if flow < NO_FLOW else OPEN
+            elif -drop > pump.shutoff * setting * setting + HEAD_TOLERANCE:
+                status = OUT_OF_HEAD
+        elif kind == LinkKind.FCV.value and setting != NO_SETTING:
+            if drop < -HEAD_TOLERANCE or flow < -FLOW_TOLERANCE:
+                status = OUT_OF_FLOW
+            elif status == OUT_OF_FLOW and flow >= setting:
+                status = ACTIVE
+            elif status == ACTIVE and drop < equipment.devices[k - first].minor * flow * flow:
+                status = OUT_OF_FLOW
+        for node, outflow in ((start, flow), (end, -flow)):
+            if status > CLOSED and _tank_refuses(graph, equipment, flows, int(node), outflow):
+                status = BLOCKED
+        if status != before and changes < most:
+            switch(run, flows, k, status)
+            changes += 1
+    return changes
+
+
+@inline
+def _tank_refuses(
+    graph: Graph, equipment: Equipment, flows: Flows, node: int, outflow: float
+) -> bool:
+    fixed = node - (len(flows.head) - len(graph.tank_of))
+    if fixed < 0 or graph.tank_of[fixed] < 0:
+        return False
+    tank, head = equipment.tanks[graph.tank_of[fixed]], flows.head[node]
+    full = head >= tank.max_head and not tank.overflows
+    return (full and outflow < 0) or (head <= tank.min_head and outflow > 0)

@@ -1,0 +1,71 @@
+"""Tank levels, stepped forward by Euler's method as in EPANET."""
+
+from typing import Any
+
+from pdd_engine.engines.jit import inline, kernel
+from pdd_engine.engines.native.curves import lookup, segment
+from pdd_engine.engines.native.state import NO_FLOW, Equipment, Flows, Graph
+from pdd_engine.engines.native.status import CLOSED
+
+
+@inline
+def whole_seconds(seconds: float) -> int:
+    return int(min(max(seconds, 0.0), 1e15) + 0.5)
+
+
+@kernel
+def tank_volume(tank: Any, equipment: Equipment, head: float) -> float:
+    """Volume curves are kept against head, not level."""
+    if tank.curve_first == tank.curve_end:
+        return tank.min_volume + (head - tank.min_head) * tank.area
+    return lookup(equipment.curve_x, equipment.curve_y, tank.curve_first, tank.curve_end, head)[0]
+
+
+@inline
+def tank_area(tank: Any, equipment: Equipment, head: float) -> float:
+    if tank.curve_first == tank.curve_end:
+        return tank.area
+    return segment(equipment.curve_x, equipment.curve_y, tank.curve_first, tank.curve_end, head)[1]
+
+
+@kernel
+def sum_inflows(graph: Graph, flows: Flows) -> None:
+    """The net flow into every tank and reservoir."""
+    for node in range(len(flows.head) - len(graph.tank_of), len(flows.head)):
+        inflow = 0.0
+        for index in range(graph.link_first[node], graph.link_first[node + 1]):
+            k = graph.links_at[index]
+            if flows.status[k] > CLOSED:
+                inflow += flows.flow[k] if graph.end[k] == node else -flows.flow[k]
+        flows.inflow[node] = inflow
+
+
+@kernel
+def fill_tanks(equipment: Equipment, flows: Flows, seconds: int) -> None:
+    for tank in equipment.tanks:
+        inflow = flows.inflow[tank.node]
+        if abs(inflow) <= NO_FLOW:
+            continue
+        tank.volume += inflow * seconds
+        # Steps are whole seconds, so within a second of a limit counts as there.
+        if tank.volume + inflow >= tank.max_volume:
+            tank.volume, head = tank.max_volume, tank.max_head
+        elif tank.volume - inflow <= tank.min_volume:
+            tank.volume, head = tank.min_volume, tank.min_head
+        elif tank.curve_first == tank.curve_end:
+            head = tank.min_head + (tank.volume - tank.min_volume) / tank.area
+        else:
+            x, y = equipment.curve_x, equipment.curve_y
+            head = lookup(y, x, tank.curve_first, tank.curve_end, tank.volume)[0]
+        flows.head[tank.node] = head
+
+
+@inline
+def seconds_to_limit(tank: Any, flows: Flows) -> int:
+    """Until the tank is full or empty; zero if it is heading for neither."""
+    inflow, head = flows.inflow[tank.node], flows.head[tank.node]
+    if inflow > NO_FLOW and head < tank.max_head:
+        return whole_seconds((tank.max_volume - tank.volume) / inflow)
+    if inflow < -NO_FLOW and head > tank.min_head:
+        return whole_seconds((tank.min_volume - tank.volume) / inflow)
+    return 0

@@ -1,0 +1,120 @@
+"""An .inp file's text as sections of numbered, split lines."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from typing import NamedTuple
+
+from pdd_engine.model.errors import InputError
+
+SECTIONS = (
+    *("TITLE", "JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "TAGS", "DEMANDS"),
+    *("STATUS", "ROUGHNESS", "PATTERNS", "CURVES", "CONTROLS", "RULES", "ENERGY", "EMITTERS"),
+    *("LEAKAGE", "QUALITY", "SOURCES", "REACTIONS", "MIXING", "TIMES", "REPORT", "OPTIONS"),
+    *("COORDINATES", "VERTICES", "LABELS", "BACKDROP", "END"),
+)
+NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
+LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
+MOST_WORDS = 40  # EPANET drops the rest of a line
+LONGEST_WORD = 255
+_WORD = re.compile(r'"([^"]*)"?|([^ \t]+)')
+_HEADER = re.compile(r"\[\s*([A-Za-z]*)\s*\]?")
+
+
+class Line(NamedTuple):
+    number: int
+    section: str
+    words: list[str]
+    comment: str
+
+    def text(self) -> str:
+        return " ".join(map(quoted, self.words))
+
+
+@dataclass
+class Document:
+    """`warnings` gathers what reading skips or mends."""
+
+    source: str
+    title: list[str] = field(default_factory=list)
+    sections: dict[str, list[Line]] = field(default_factory=lambda: defaultdict(list))
+    warnings: list[str] = field(default_factory=list)
+
+    def lines(self, *sections: str) -> list[Line]:
+        """Those of some sections, in the order of the file."""
+        return sorted(line for section in sections for line in self.sections[section])
+
+    def place(self, line: Line) -> str:
+        return f"{self.source}, line {line.number}, [{line.section}]"
+
+    def error(self, line: Line, cause: str) -> InputError:
+        return InputError(f"{self.place(line)}: {cause}. The line is: {line.text()[:200]}")
+
+    def skip(self, lines: list[Line], reason: str) -> None:
+        if lines:
+            others = f" and {len(lines) - 1} more like it" if len(lines) > 1 else ""
+            self.warnings.append(f"{self.place(lines[0])}{others}: {reason}.")
+
+
+def quoted(word: str) -> str:
+    return f'"{word}"' if " " in word or "\t" in word or not word else word
+
+
+def is_keyword(word: str, *keywords: str) -> bool:
+    """EPANET knows a keyword by its first letters, in any case."""
+    return word.upper().startswith(keywords)
+
+
+def split_document(text: str, source: str) -> Document:
+    document = Document(source)
+    section, long_lines = "", []
+    for number, raw in enumerate(text.split("\n"), start=1):
+        content, _, comment = raw.partition(";")
+        content = content.strip(" \t\x0c\x1a\xa0")
+        if not content:
+            continue
+        if content[0] == "[" and (entered := _enter(document, section, content, number)):
+            section = entered
+            if section == "END":
+                break
+        elif section == "TITLE":
+            document.title.append(raw.strip()[:LONGEST_WORD])
+        elif section in SECTIONS:
+            line = Line(number, section, _words(content), comment.strip())
+            if len(content) > LONGEST_WORD and max(map(len, line.words)) > LONGEST_WORD:
+                raise document.error(line, f"a word is longer than {LONGEST_WORD} characters")
+            if len(line.words) > MOST_WORDS:
+                long_lines.append(line)
+                del line.words[MOST_WORDS:]
+            document.sections[section].append(line)
+    if not document.lines(*NODE_SECTIONS):
+        raise InputError(f"{source}: this is not an EPANET network: it has no [JUNCTIONS].")
+    document.skip(long_lines, f"EPANET drops all values after the first {MOST_WORDS - 1}; so do we")
+    if section != "END":
+        document.warnings.append(f"{source} has no [END] line. Check that it was not cut short.")
+    return document
+
+
+def _words(content: str) -> list[str]:
+    if '"' not in content and content.isascii():
+        return content.split() or [content]
+    return [in_quotes or bare for in_quotes, bare in _WORD.findall(content)]
+
+
+def _enter(document: Document, section: str, content: str, number: int) -> str | None:
+    """The section that a line beginning with "[" opens, if it opens one."""
+    match = _HEADER.match(content)
+    name = match[1].upper() if match and match[0].endswith("]") else ""
+    if name in SECTIONS:
+        return name
+    place = f"{document.source}, line {number}"
+    # Skipping a misspelt [DEMAND] would silently give another network.
+    if content.endswith("]") and (near := get_close_matches(name, SECTIONS, n=1, cutoff=0.85)):
+        raise InputError(f"{place}: there is no section {content[:40]}. Did you mean [{near[0]}]?")
+    if section in ("TITLE", "unknown"):
+        return None
+    if "]" not in content:
+        raise InputError(f"{place}: {content[:40]} lacks its ]. Was the file cut short?")
+    document.warnings.append(f"{place}: EPANET has no section {content[:40]}; it was skipped.")
+    return "unknown"

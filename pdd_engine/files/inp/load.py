@@ -1,0 +1,72 @@
+"""A network from a path, a shipped name or a WNTR model."""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from pdd_engine.files.inp.read import read_network
+from pdd_engine.files.inp.toolkit import package_folder
+from pdd_engine.files.text import decode, read_bytes
+from pdd_engine.model.errors import InputError, listing, suggestion
+from pdd_engine.model.limits import LARGEST_INP_MB
+from pdd_engine.model.network import Network
+
+_SHIPPED = {"epyt": "networks", "wntr": "library"}
+
+
+def load(source: Any) -> Network:
+    """Read a network.
+
+    Parameters
+    ----------
+    source
+        The path of an .inp file, a name such as "epyt:L-TOWN" or "wntr:Net3", or a WNTR
+        `WaterNetworkModel`. What was skipped or mended is in the network's `warnings`.
+    """
+    if isinstance(source, Network):
+        return source
+    if isinstance(source, str | os.PathLike):
+        path = network_path(source)
+        text, _ = decode(read_bytes(path, LARGEST_INP_MB), source)
+        return read_network(text, str(source), path.stem)
+    if hasattr(source, "junction_name_list"):
+        return _from_wntr(source)
+    raise InputError(f"a network is a path, a shipped name or a WNTR model, not {source!r}.")
+
+
+def is_shipped(source: object) -> bool:
+    return isinstance(source, str) and ":" in source and source.split(":")[0].lower() in _SHIPPED
+
+
+def network_path(source: str | os.PathLike[str]) -> Path:
+    if not is_shipped(source):
+        return Path(source)
+    package, name = str(source).split(":", 1)
+    networks = shipped_networks(package.lower())
+    for known, path in networks.items():
+        if known.casefold() == name.strip().casefold().removesuffix(".inp"):
+            return path
+    hint = suggestion(name, networks) or f" It has {listing(networks)}."
+    raise InputError(f'{package} ships no network "{name}".{hint}')
+
+
+def shipped_networks(package: str) -> dict[str, Path]:
+    folder = package_folder(package) / _SHIPPED[package]
+    return {path.stem: path for path in sorted(folder.rglob("*.inp"))}
+
+
+def _from_wntr(model: Any) -> Network:
+    from wntr.epanet.io import InpFile
+
+    leaking = [name for name, node in model.nodes() if getattr(node, "leak_area", 0)]
+    if leaking:
+        raise InputError(
+            f"WNTR's own leaks (add_leak) are not supported; the model has them at "
+            f"{listing(leaking)}. Use emitters."
+        )
+    with tempfile.TemporaryDirectory(prefix="pdd-") as folder:
+        path = Path(folder, "model.inp")
+        InpFile().write(str(path), model, units=model.options.hydraulic.inpfile_units)
+        text, _ = decode(path.read_bytes(), "the WNTR model")
+    return read_network(text, "the WNTR model", Path(model.name or "model").stem)

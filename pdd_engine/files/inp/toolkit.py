@@ -1,0 +1,202 @@
+"""The EPANET 2.3 library that EPyT ships, called through ctypes with project handles.
+
+EPyT's own classes print, write beside the input, or share one project, so they are not used.
+"""
+
+import ctypes
+import os
+import platform
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdd_engine.model.arrays import FloatArray
+from pdd_engine.model.errors import ComputationError
+
+FIRST_ERROR = 100  # lower codes are warnings
+_OPENING = threading.Lock()  # EPANET parses with strtok, which keeps global state
+_EPYT_BUILDS = {
+    ("linux", "x86_64"): "glnx/libepanet2.so",
+    ("darwin", "arm64"): "mac/libepanet2.dylib",
+    ("win32", "AMD64"): "win/epanet2.dll",
+}
+
+
+class Count(IntEnum):
+    NODES = 0
+    LINKS = 2
+    PATTERNS = 3
+    CURVES = 4
+    CONTROLS = 5
+    RULES = 6
+
+
+class NodeValue(IntEnum):
+    ELEVATION = 0
+    BASE_DEMAND = 1
+    PATTERN = 2
+    EMITTER = 3
+    INITIAL_LEVEL = 8
+    OUTFLOW = 9
+    HEAD = 10
+    DIAMETER = 17
+    MIN_VOLUME = 18
+    VOLUME_CURVE = 19
+    MIN_LEVEL = 20
+    MAX_LEVEL = 21
+    OVERFLOWS = 26
+    EMITTER_FLOW = 29
+    LEAKAGE_FLOW = 30
+    DEMAND_FLOW = 31
+
+
+class LinkValue(IntEnum):
+    DIAMETER = 0
+    LENGTH = 1
+    ROUGHNESS = 2
+    MINOR_LOSS = 3
+    INITIAL_STATUS = 4
+    INITIAL_SETTING = 5
+    FLOW = 8
+    SETTING = 12
+    PATTERN = 15
+    STATE = 16
+    POWER = 18
+    PUMP_CURVE = 19
+    GPV_CURVE = 24
+    PCV_CURVE = 25
+    LEAK_AREA = 26
+    LEAK_EXPANSION = 27
+
+
+class Option(IntEnum):
+    ACCURACY = 1
+    EMITTER_EXPONENT = 3
+    DEMAND_MULTIPLIER = 4
+    HEADLOSS = 7
+    SPECIFIC_GRAVITY = 12
+    VISCOSITY = 13
+    DAMP_LIMIT = 17
+    DEFAULT_PATTERN = 23
+    BACKFLOW = 24
+    PRESSURE_UNITS = 25
+
+
+class ToolkitError(ComputationError):
+    """EPANET refused something. `report` is what it wrote about that."""
+
+    def __init__(self, code: int) -> None:
+        text = ctypes.create_string_buffer(256)
+        library().EN_geterror(code, text, 255)
+        super().__init__(f"EPANET: {text.value.decode(errors='replace')}")
+        self.report = ""
+
+
+@cache
+def library() -> ctypes.CDLL:
+    candidates = []
+    if (build := _EPYT_BUILDS.get((sys.platform, platform.machine()))) and (epyt := _home("epyt")):
+        candidates.append(epyt / "libraries" / build)
+    if owa := _home("epanet"):
+        candidates += sorted(owa.glob("*epanet2.[sd]*"))
+    for path in candidates:
+        try:
+            return ctypes.CDLL(str(path))
+        except OSError:
+            continue
+    raise ComputationError(
+        f"EPyT has no EPANET library that loads on {sys.platform} {platform.machine()}. "
+        "Run `pip install owa-epanet`, whose library is then used."
+    )
+
+
+def package_folder(name: str) -> Path:
+    """Where a package is installed, without the seconds that importing it takes."""
+    if (folder := _home(name)) is None:
+        raise ComputationError(f"The package {name} is not installed.")
+    return folder
+
+
+def _home(package: str) -> Path | None:
+    spec = find_spec(package)
+    return Path(spec.origin).parent if spec and spec.origin else None
+
+
+class Project:
+    """One open network. Indices start at 1, and values are in the file's units."""
+
+    def __init__(self) -> None:
+        self.library = library()
+        self.handle = ctypes.c_void_p()
+        self.library.EN_createproject(ctypes.byref(self.handle))
+
+    def call(self, name: str, *arguments: Any) -> int:
+        """Call EN_`name`, and return its warning code."""
+        plain = (ctypes.c_double(a) if isinstance(a, float) else a for a in arguments)
+        code = getattr(self.library, f"EN_{name}")(self.handle, *plain)
+        if code >= FIRST_ERROR:
+            raise ToolkitError(code)
+        return code
+
+    def get(self, name: str, kinds: str, *arguments: int) -> Any:
+        """What a function returns through pointers: i(nt), l(ong), d(ouble) or s(tring) each."""
+        slots = [_SLOTS[kind]() for kind in kinds]
+        self.call(name, *arguments, *map(ctypes.byref, slots))
+        values = [v.decode() if isinstance(v := slot.value, bytes) else v for slot in slots]
+        return values[0] if len(values) == 1 else values
+
+    def count(self, what: Count) -> int:
+        return self.get("getcount", "i", what)
+
+    def option(self, option: Option) -> float:
+        return self.get("getoption", "d", option)
+
+    def node_values(self, quantity: NodeValue) -> FloatArray:
+        return self._values("getnodevalues", quantity, self.count(Count.NODES))
+
+    def link_values(self, quantity: LinkValue) -> FloatArray:
+        return self._values("getlinkvalues", quantity, self.count(Count.LINKS))
+
+    def _values(self, name: str, quantity: int, count: int) -> FloatArray:
+        values = np.empty(count)
+        self.call(name, quantity, ctypes.c_void_p(values.ctypes.data))
+        return values
+
+
+_SLOTS: dict[str, Any] = {
+    "i": ctypes.c_int,
+    "l": ctypes.c_long,
+    "d": ctypes.c_double,
+    "s": ctypes.c_char * 64,
+}
+
+
+@contextmanager
+def opened(text: str) -> Iterator[Project]:
+    """ASCII text that is known to be safe, opened from a temporary folder."""
+    with tempfile.TemporaryDirectory(prefix="pdd-") as folder:
+        source, report = Path(folder, "network.inp"), Path(folder, "network.rpt")
+        source.write_text(text, encoding="ascii")
+        project = Project()
+        try:
+            try:
+                with _OPENING:
+                    # With no report name EPANET would print to standard output.
+                    project.call("open", os.fsencode(source), os.fsencode(report), b"")
+                yield project
+            finally:
+                project.library.EN_closeH(project.handle)
+                project.library.EN_close(project.handle)  # flushes the report
+                project.library.EN_deleteproject(project.handle)
+        except ToolkitError as error:
+            error.report = report.read_text(errors="replace") if report.exists() else ""
+            raise

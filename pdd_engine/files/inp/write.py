@@ -1,0 +1,283 @@
+"""A `Network` as the text of an .inp file that EPANET 2.2, 2.3 and WNTR read alike.
+
+EPANET's own writer is not used: it rounds to four decimals and garbles some unit systems.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pdd_engine.files.inp.lines import SECTIONS
+from pdd_engine.files.inp.screen import LONGEST_ID
+from pdd_engine.files.inp.spelling import comment, row, time_text
+from pdd_engine.files.inp.units import FileUnits
+from pdd_engine.files.inp.write_controls import control_lines, rule_lines
+from pdd_engine.model.controls import Status
+from pdd_engine.model.errors import listing
+from pdd_engine.model.network import NONE, Curve, LinkKind, Network, NodeKind, Pattern, unused_id
+from pdd_engine.model.units import SECONDS_PER_HOUR
+
+FACTORS_PER_LINE = 12
+LEAST_PDA_RANGE = 0.100001  # EPANET refuses less than 0.1 between minimum and required pressure
+_FRICTION = ("H-W", "D-W", "C-M")
+
+
+def inp_text(network: Network) -> str:
+    sections = _Writer(_with_explicit_patterns(network)).sections()
+    blocks = []
+    for name in SECTIONS[:-1]:
+        if lines := [*sections.get(name, ()), *network.carried.get(name, ())]:
+            blocks.append("\n".join([f"[{name}]", *lines, ""]))
+    return "\n".join([*blocks, "[END]\n"])
+
+
+def portability_warnings(network: Network) -> list[str]:
+    """What other programs will refuse, or read differently, in this network's file."""
+    links, options = network.links, network.options
+    ids = [*network.nodes.id, *links.id, *(pattern.id for pattern in network.patterns)]
+    new_in_2_3 = {
+        "[LEAKAGE]": links.leak_area.any() or links.leak_expansion.any(),
+        "BACKFLOW ALLOWED NO": network.nodes.emitter.any() and not options.emitter_backflow,
+        "a PCV": (links.kind == LinkKind.PCV).any(),
+        "CMS units": options.flow_units == "CMS",
+    }
+    beyond_wntr = {
+        "ids with spaces": any(len(name.split()) > 1 for name in ids),
+        "a control on a reservoir": any(
+            c.node != NONE and network.nodes.kind[c.node] == NodeKind.RESERVOIR
+            for c in network.controls
+        ),
+        "a rule on SYSTEM DEMAND": any(
+            p.element == NONE and p.variable.name == "DEMAND"
+            for rule in network.rules
+            for p in rule.premises
+        ),
+    }
+    warnings = [
+        f"model.inp has {listing(found)}, which {readers} cannot read."
+        for readers, features in (("EPANET 2.2 and WNTR", new_in_2_3), ("WNTR", beyond_wntr))
+        if (found := [name for name, present in features.items() if present])
+    ]
+    if long_ids := [name for name in ids if len(name.encode()) > LONGEST_ID]:
+        warnings.append(
+            f"EPANET takes ids of up to {LONGEST_ID} bytes, and will refuse model.inp until these "
+            f"are shortened: {listing(long_ids)}."
+        )
+    if links.power.any() and not FileUnits.for_writing(options).is_us:
+        warnings.append(
+            "model.inp has a constant-power pump in SI units. EPANET 2.3.5 overrates such a pump "
+            "by 34 %; run the file in EPANET 2.2, or switch it to GPM."
+        )
+    return warnings
+
+
+def _with_explicit_patterns(network: Network) -> Network:
+    """Demands without a pattern would follow the one named "1", so give them a constant one."""
+    names = [pattern.id for pattern in network.patterns]
+    constant = (network.demands.pattern == NONE) & (network.demands.base != 0)
+    if "1" not in names or not constant.any():
+        return network
+    patterns = (*network.patterns, Pattern(unused_id("constant", names), (1.0,)))
+    demands = network.demands.changed(constant, pattern=len(names))
+    return replace(network, patterns=patterns, demands=demands)
+
+
+class _Writer:
+    def __init__(self, network: Network) -> None:
+        self.network, self.nodes, self.links = network, network.nodes, network.links
+        self.units = FileUnits.for_writing(network.options)
+        self.patterns = [*(pattern.id for pattern in network.patterns), None]
+        self.curves: dict[tuple[Curve, tuple[float, float]], str] = {}
+
+    def sections(self) -> dict[str, Iterable[str]]:
+        network, kind = self.network, self.links.kind
+        return {
+            "TITLE": [comment(line).lstrip("[;") for line in network.title],
+            **self._junctions(),
+            "RESERVOIRS": map(self._reservoir, self._where(self.nodes.kind == NodeKind.RESERVOIR)),
+            "TANKS": list(self._tanks()),
+            "PIPES": map(self._pipe, self._where(network.is_pipe)),
+            "PUMPS": list(map(self._pump, self._where(kind == LinkKind.PUMP))),
+            "VALVES": list(map(self._valve, self._where(kind > LinkKind.PUMP))),
+            "TAGS": self._tags(),
+            "STATUS": self._statuses(),
+            "PATTERNS": self._patterns(),
+            "CURVES": self._curves(),
+            "CONTROLS": control_lines(network, self.units),
+            "RULES": rule_lines(network, self.units),
+            "EMITTERS": self._emitters(),
+            "LEAKAGE": self._leakage(),
+            "TIMES": self._times(),
+            "OPTIONS": self._options(),
+            "COORDINATES": (
+                row(name, x, y)
+                for name, x, y in zip(self.nodes.id, self.nodes.x, self.nodes.y, strict=True)
+                if not math.isnan(x)
+            ),
+            "VERTICES": (
+                row(name, *point)
+                for name, points in zip(self.links.id, self.links.vertices, strict=True)
+                for point in points
+            ),
+        }
+
+    @staticmethod
+    def _where(mask: np.ndarray) -> list[int]:
+        return np.flatnonzero(mask).tolist()
+
+    def _junctions(self) -> dict[str, list[str]]:
+        nodes, demands = self.nodes, self.network.demands
+        categories = defaultdict(list)
+        for index, junction in enumerate(demands.junction.tolist()):
+            pattern = self.patterns[demands.pattern[index]]
+            base = demands.base[index] / self.units.flow
+            categories[junction].append((base, pattern, demands.category[index]))
+        junctions, listed = [], []
+        for node in range(self.network.junction_count):
+            own, name = categories[node], nodes.id[node]
+            simple = len(own) == 1 and not own[0][2]
+            elevation = nodes.elevation[node] / self.units.length
+            demand = own[0][:2] if simple else (0.0,)
+            junctions.append(row(name, elevation, *demand, note=nodes.comment[node]))
+            if not simple:
+                listed += [row(name, base, pattern, note=label) for base, pattern, label in own]
+        return {"JUNCTIONS": junctions, "DEMANDS": listed}
+
+    def _reservoir(self, node: int) -> str:
+        nodes = self.nodes
+        head, pattern = nodes.elevation[node] / self.units.length, nodes.head_pattern[node]
+        return row(nodes.id[node], head, self.patterns[pattern], note=nodes.comment[node])
+
+    def _tanks(self) -> Iterator[str]:
+        nodes, length = self.nodes, self.units.length
+        for tank in self.network.tanks:
+            levels = (tank.initial_level, tank.min_level, tank.max_level)
+            sizes = (size / length for size in (nodes.elevation[tank.node], *levels, tank.diameter))
+            curve = self._curve(tank.curve, None)
+            extras = (curve or "*", "YES") if tank.overflows else (curve,)
+            volume = tank.min_volume / length**3
+            yield row(nodes.id[tank.node], *sizes, volume, *extras, note=nodes.comment[tank.node])
+
+    def _link(self, link: int, *values: str | float | None) -> str:
+        links, ids = self.links, self.nodes.id
+        ends = ids[links.start[link]], ids[links.end[link]]
+        return row(links.id[link], *ends, *values, note=links.comment[link])
+
+    def _pipe(self, link: int) -> str:
+        links, units = self.links, self.units
+        return self._link(
+            link,
+            links.length[link] / units.length,
+            links.diameter[link] / units.diameter,
+            links.roughness[link] / units.roughness(self.network.options.friction),
+            links.minor_loss[link],
+            "CV" if links.kind[link] == LinkKind.CV else Status(links.status[link]).name,
+        )
+
+    def _pump(self, link: int) -> str:
+        links = self.links
+        keys = {
+            "HEAD": self._curve(links.curve[link], LinkKind.PUMP),
+            "POWER": links.power[link] / self.units.power,
+            "SPEED": links.setting[link] if links.setting[link] != 1 else None,
+            "PATTERN": self.patterns[links.speed_pattern[link]],
+        }
+        return self._link(link, *(word for pair in keys.items() if pair[1] for word in pair))
+
+    def _valve(self, link: int) -> str:
+        links, kind = self.links, LinkKind(self.links.kind[link])
+        curve = self._curve(links.curve[link], kind)
+        setting = curve if kind == LinkKind.GPV else links.setting[link] / self.units.setting(kind)
+        diameter, loss = links.diameter[link] / self.units.diameter, links.minor_loss[link]
+        return self._link(
+            link, diameter, kind.name, setting, loss, curve if kind == LinkKind.PCV else None
+        )
+
+    def _statuses(self) -> Iterator[str]:
+        links = self.links
+        for link in self._where(~self.network.is_pipe):
+            kind, status = links.kind[link], Status(links.status[link])
+            if kind == LinkKind.PUMP and not links.setting[link]:
+                status = Status.CLOSED
+            usual = Status.OPEN if kind in (LinkKind.PUMP, LinkKind.GPV) else Status.ACTIVE
+            if status != usual:
+                yield row(links.id[link], status.name)
+
+    def _tags(self) -> Iterator[str]:
+        for keyword, table in (("NODE", self.nodes), ("LINK", self.links)):
+            pairs = zip(table.id, table.tag, strict=True)
+            yield from (row(keyword, name, tag) for name, tag in pairs if tag)
+
+    def _patterns(self) -> Iterator[str]:
+        for name, factors in self.network.patterns:
+            for first in range(0, len(factors), FACTORS_PER_LINE):
+                yield row(name, *factors[first : first + FACTORS_PER_LINE])
+
+    def _curve(self, index: int, kind: int | None) -> str | None:
+        if index == NONE:
+            return None
+        curve = self.network.curves[index]
+        key = (curve, self.units.curve(kind))
+        if key not in self.curves:
+            taken = set(self.curves.values())
+            self.curves[key] = unused_id(curve.id, taken) if curve.id in taken else curve.id
+        return self.curves[key]
+
+    def _curves(self) -> Iterator[str]:
+        for (curve, (x_unit, y_unit)), name in self.curves.items():
+            points = zip(curve.x, curve.y, strict=True)
+            yield from (row(name, x / x_unit, y / y_unit) for x, y in points)
+
+    def _emitters(self) -> Iterator[str]:
+        nodes, unit = self.nodes, self.units.emitter(self.network.options.emitter_exponent)
+        return (row(nodes.id[i], nodes.emitter[i] / unit) for i in self._where(nodes.emitter))
+
+    def _leakage(self) -> Iterator[str]:
+        links, unit = self.links, self.units.leak_area
+        for i in self._where(links.leak_area + links.leak_expansion):
+            yield row(links.id[i], links.leak_area[i] / unit, links.leak_expansion[i] / unit)
+
+    def _times(self) -> Iterator[str]:
+        times = self.network.times
+        for label, seconds in (
+            ("DURATION", times.duration),
+            ("HYDRAULIC TIMESTEP", times.hydraulic_step),
+            ("QUALITY TIMESTEP", times.quality_step),
+            ("PATTERN TIMESTEP", times.pattern_step),
+            ("PATTERN START", times.pattern_start),
+            ("REPORT TIMESTEP", times.report_step),
+            ("REPORT START", times.report_start if times.report_start <= times.duration else 0),
+            ("RULE TIMESTEP", times.rule_step),
+        ):
+            yield f"{label} {time_text(seconds)}"
+        # WNTR takes 12:00 without PM for midnight.
+        afternoon, since = divmod(times.start_clock, 12 * SECONDS_PER_HOUR)
+        since += 12 * SECONDS_PER_HOUR * (since < SECONDS_PER_HOUR)
+        yield f"START CLOCKTIME {time_text(since)} {'PM' if afternoon else 'AM'}"
+        yield "STATISTIC NONE"
+
+    def _options(self) -> Iterator[str]:
+        options, units = self.network.options, self.units
+        has_emitters = self.nodes.emitter.any()
+        yield f"UNITS {options.flow_units}"
+        yield f"HEADLOSS {_FRICTION[options.friction]}"
+        if units.specific_gravity != options.specific_gravity:
+            yield f";The specific gravity is {options.specific_gravity:g}; pressures are heads."
+        yield row("SPECIFIC", "GRAVITY", units.specific_gravity)
+        yield row("VISCOSITY", options.viscosity)
+        yield row("DEMAND", "MULTIPLIER", options.demand_multiplier)
+        yield row("EMITTER", "EXPONENT", options.emitter_exponent)
+        if has_emitters and not options.emitter_backflow:
+            yield "BACKFLOW ALLOWED NO"
+        if driven := options.pressure_driven:
+            yield "DEMAND MODEL PDA"
+            minimum, required = driven.minimum / units.pressure, driven.required / units.pressure
+            yield row("MINIMUM", "PRESSURE", minimum)
+            yield row("REQUIRED", "PRESSURE", max(required, minimum + LEAST_PDA_RANGE))
+            yield row("PRESSURE", "EXPONENT", driven.exponent)
+        yield from ("TRIALS 200", "ACCURACY 0.00001", "UNBALANCED CONTINUE 10")
+        if has_emitters:  # undamped, EPANET leaves steep emitters far from their law, unwarned
+            yield "DAMPLIMIT 10"

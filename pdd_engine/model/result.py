@@ -1,0 +1,211 @@
+"""What a simulation gives, from either engine."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pdd_engine.model.arrays import BoolArray, FloatArray, IntArray
+from pdd_engine.model.errors import InputError
+from pdd_engine.model.network import NONE, Network
+from pdd_engine.model.units import SECONDS_PER_DAY
+
+
+class Verdict(IntEnum):
+    """How the solution of a step ended."""
+
+    SOLVED = 0
+    UNSETTLED = 1  # balanced, but only with statuses frozen that kept changing
+    LAW_UNMET = 2  # balanced, but a valve's flow law or sensor is not met
+    STARVED = 3  # an FCV or PSV passes less than the fixed demands behind it
+    DIVERGED = 4
+
+
+# One row for every solved step. Flows are m³/s over the whole network.
+STEP = np.dtype(
+    [
+        ("time", np.int64),
+        ("leakage", float),
+        ("consumption", float),
+        ("system_input", float),  # what sources give, less what goes into storage
+        ("demand", float),  # what the model asks for at the junctions that have supply
+        ("demand_scale", float),
+        ("azp", float),
+        ("min_pressure", float),  # over the junctions with customers and supply
+        ("critical_node", np.int64),
+        ("iterations", np.int64),
+        ("verdict", np.int64),
+        ("ended_by", np.int64),  # the tank whose level ended the step, or one of the next two
+    ],
+    align=True,
+)
+ENDED_BY_CLOCK, ENDED_BY_STEP_LENGTH = -1, -2
+STARVING_DROP = 5000.0  # m across a valve, which only an unmeetable demand behind it can cause
+TANK_STEP = np.dtype([("level", float), ("inflow", float), ("area", float)], align=True)
+VALVE_STEP = np.dtype(
+    [
+        ("flow", float),
+        ("setting", float),
+        ("inlet_head", float),
+        ("outlet_head", float),
+        ("status", np.int64),
+    ],
+    align=True,
+)
+TABLES = frozenset({"head", "flow", "leakage", "consumption", "status"})
+
+
+class Keep(NamedTuple):
+    """Which tables a run records, and whether at every solved step or at report times."""
+
+    tables: frozenset[str] = TABLES
+    every_step: bool = False
+
+
+TOTALS = Keep(frozenset())
+EVERY_STEP = Keep(every_step=True)
+
+
+class Tables(NamedTuple):
+    """A row for each recorded time, or no rows where a table was not kept."""
+
+    head: FloatArray
+    flow: FloatArray
+    leakage: FloatArray
+    consumption: FloatArray
+    status: np.ndarray
+    cut_off: BoolArray  # kept with `head`
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """One extended-period run.
+
+    `head`, `pressure`, `flow`, `leakage` and `consumption` are DataFrames with seconds down and
+    ids across, in metres and m³/s. `totals` has the whole network at every solved step, `summary`
+    the daily figures, and `warnings` what the user should know. The rest is internal.
+    """
+
+    network: Network
+    engine: str
+    steps: np.ndarray
+    tanks: np.ndarray  # steps by tanks
+    valves: np.ndarray  # steps by the valves that have a law
+    table_times: IntArray
+    tables: Tables
+    lowest_pressure: FloatArray  # of each junction while it has supply
+    ever_cut_off: BoolArray
+    warnings: tuple[str, ...] = ()
+    # Steps by directions by outputs; see `engines.sensitivity`.
+    response: FloatArray | None = None
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.network.name}: {len(self.steps):,} steps, {self.engine} engine>"
+
+    @property
+    def times(self) -> IntArray:
+        return self.steps["time"]
+
+    @property
+    def duration(self) -> int:
+        return int(self.times[-1])
+
+    @property
+    def settled(self) -> bool:
+        """Whether every status and every valve law came to rest at every step."""
+        return not self.steps["verdict"].any()
+
+    @cached_property
+    def weights(self) -> FloatArray:
+        """The share of the run that each step lasts. A single step is a constant day."""
+        if not self.duration:
+            return np.ones(1)
+        return np.diff(self.times, append=self.duration) / self.duration
+
+    def per_day(self, flow: FloatArray) -> Any:
+        """m³/day from m³/s at every solved step."""
+        return SECONDS_PER_DAY * (self.weights @ flow)
+
+    @cached_property
+    def junction_pressure(self) -> FloatArray:
+        """At every recorded time."""
+        count = self.network.junction_count
+        return self.tables.head[:, :count] - self.network.nodes.elevation[:count]
+
+    @cached_property
+    def head(self) -> pd.DataFrame:
+        return self._frame("head", self.network.nodes.id)
+
+    @cached_property
+    def pressure(self) -> pd.DataFrame:
+        head, nodes = self.head, self.network.nodes
+        values = head.to_numpy() - nodes.elevation
+        return pd.DataFrame(values, head.index, head.columns, copy=False)
+
+    @cached_property
+    def flow(self) -> pd.DataFrame:
+        return self._frame("flow", self.network.links.id)
+
+    @cached_property
+    def leakage(self) -> pd.DataFrame:
+        return self._frame("leakage", self.network.nodes.id)
+
+    @cached_property
+    def consumption(self) -> pd.DataFrame:
+        return self._frame("consumption", self.network.nodes.id)
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        names = {
+            "system_input": "input_m3_s",
+            "leakage": "leakage_m3_s",
+            "consumption": "consumption_m3_s",
+            "azp": "azp_m",
+            "min_pressure": "min_pressure_m",
+        }
+        columns = {heading: self.steps[name] for name, heading in names.items()}
+        return pd.DataFrame(columns, pd.Index(self.times, name="time_s"))
+
+    @property
+    def mass_balance_error(self) -> float:
+        """Water that the sources gave and no junction took, as a fraction of the input."""
+        steps = self.steps
+        imbalance = np.abs(steps["system_input"] - steps["leakage"] - steps["consumption"])
+        throughput = np.abs(steps["leakage"]) + steps["consumption"]
+        return float(self.per_day(imbalance) / max(self.per_day(throughput), 1.0))
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        steps = self.steps
+        leakage, consumption = (float(self.per_day(steps[k])) for k in ("leakage", "consumption"))
+        worst = steps[np.argmin(np.nan_to_num(steps["min_pressure"], nan=np.inf))]
+        critical = worst["critical_node"]
+        return {
+            "input_m3_day": leakage + consumption,
+            "leakage_m3_day": leakage,
+            "consumption_m3_day": consumption,
+            "azp_m": float(self.weights @ steps["azp"]),
+            "min_pressure_m": float(worst["min_pressure"]),
+            "critical_node": None if critical == NONE else self.network.nodes.id[critical],
+            "critical_time_s": int(worst["time"]),
+            "mass_balance_error": self.mass_balance_error,
+        }
+
+    @cached_property
+    def report_rows(self) -> IntArray | slice:
+        """The rows of the tables that lie at report times."""
+        wanted = self.network.times.report_times(self.duration)
+        if len(wanted) == len(self.table_times):
+            return slice(None)
+        return np.flatnonzero(np.isin(self.table_times, wanted))
+
+    def _frame(self, name: str, ids: np.ndarray) -> pd.DataFrame:
+        values = getattr(self.tables, name)
+        if not len(values):
+            raise InputError(f"this run kept totals only, so it has no table of {name}.")
+        rows = self.report_rows
+        index = pd.Index(self.table_times[rows], name="time_s")
+        return pd.DataFrame(values[rows], index, pd.Index(ids, dtype=object), copy=False)

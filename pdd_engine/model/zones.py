@@ -1,0 +1,32 @@
+"""Connected parts of a network: its pressure zones, and what closed links cut off."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from pdd_engine.model.arrays import BoolArray, IntArray
+from pdd_engine.model.network import LinkKind, Network
+
+_SETS_PRESSURE = (LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV, LinkKind.PBV, LinkKind.FCV)
+
+
+def parts(network: Network, joining: BoolArray) -> IntArray:
+    """A label for each node, shared by those that the `joining` links connect."""
+    links, count = network.links, len(network.nodes)
+    ends = links.start[joining], links.end[joining]
+    graph = sparse.coo_array((np.ones(len(ends[0])), ends), (count, count))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def supplied(network: Network, labels: IntArray) -> BoolArray:
+    """Which junctions share their part with a tank or a reservoir."""
+    return np.isin(labels[: network.junction_count], labels[network.junction_count :])
+
+
+def zone_boundaries(network: Network) -> BoolArray:
+    return np.isin(network.links.kind, _SETS_PRESSURE) | network.always_closed()
+
+
+def pressure_zones(network: Network) -> IntArray:
+    """A label for each node. Pumps, control valves and links that stay closed divide zones."""
+    return parts(network, ~zone_boundaries(network))
