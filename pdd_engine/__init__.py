@@ -16,6 +16,8 @@ _PUBLIC = {
     "load": "files.inp.load",
     "simulate": "engines.simulate",
     "balance": "api.balance",
+    "check": "api.check",
+    "run": "api.run",
     "estimate": "api.estimate",
     "inflow": "api.inflow",
 }

@@ -10,10 +10,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pdd_engine.model.errors import ComputationError, InputError
 from pdd_engine.model.progress import listening
 
 if TYPE_CHECKING:
@@ -40,6 +41,31 @@ Units = Annotated[
     UnitSystem,
     typer.Option(case_sensitive=False, help="Show metres and m³, or psi, gallons and miles."),
 ]
+Duration = Annotated[
+    str | None, typer.Option(metavar="TIME", help='Such as "24 h". Default: the network\'s own.')
+]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Set a scenario key, as in leakage.n1=1.3. Repeatable."
+    ),
+]
+
+
+def parse_changes(pairs: list[str] | None) -> dict[str, Any]:
+    """Values are read as TOML or, failing that, as text."""
+    import tomllib
+
+    changes = {}
+    for pair in pairs or ():
+        key, equals, text = pair.partition("=")
+        if not equals:
+            raise InputError(f'--set takes KEY=VALUE, not "{pair}".')
+        try:
+            changes[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            changes[key.strip()] = text
+    return changes
 
 
 def deliver(
@@ -63,6 +89,8 @@ def deliver(
     else:
         terminal.show(outcome, Display(units))
         terminal.console().print(terminal.plain(f"Results are in {folder}", "dim"), soft_wrap=True)
+    if outcome.failure:
+        raise ComputationError(outcome.failure)
     return study
 
 

@@ -1,7 +1,6 @@
 """The network as it is today: from what users state to the outflows of every case."""
 
 from dataclasses import dataclass, replace
-from math import gcd
 
 import numpy as np
 
@@ -16,8 +15,6 @@ from pdd_engine.model.leakage import Leakage
 from pdd_engine.model.network import Network
 from pdd_engine.model.outflows import Outflows, Reference, Role, Term
 from pdd_engine.model.result import EVERY_STEP, Keep, Result
-
-SHORTEST_PATTERN_STEP = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +41,7 @@ def solve_baseline(
         consumption.regions(network, key)  # a wrong id is an error even where it has no effect
     rewritten = leakage and (leakage.included_in_demands or leakage.night_flow)
     if rewritten or (keep.every_step and consumption.follows_pressure):
-        network = _with_a_period_per_step(network)
+        network = network.with_a_period_per_step()
     case, unit_loss, split = Case(network, duration), None, None
     if leakage is None:
         result = solve(case, engine, keep)
@@ -62,13 +59,6 @@ def solve_baseline(
         reference = case.outflows.reference or _reference(result)
         case = replace(case, outflows=replace(case.outflows, terms=terms, reference=reference))
     return Baseline(case, replace(result, warnings=notes + result.warnings), unit_loss, split)
-
-
-def _with_a_period_per_step(network: Network) -> Network:
-    """Demands that change from step to step can then be exported as patterns."""
-    times = network.times
-    step = gcd(times.hydraulic_step, times.report_step, times.pattern_step)
-    return network.with_pattern_step(step if step >= SHORTEST_PATTERN_STEP else times.pattern_step)
 
 
 def _reference(result: Result) -> Reference:

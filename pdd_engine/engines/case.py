@@ -9,7 +9,7 @@ import numpy as np
 from pdd_engine.model.arrays import FloatArray, IntArray
 from pdd_engine.model.errors import ComputationError, counted, listing
 from pdd_engine.model.limits import check_steps, check_table_size
-from pdd_engine.model.network import Network
+from pdd_engine.model.network import Network, Tank
 from pdd_engine.model.outflows import Outflows
 from pdd_engine.model.result import (
     STEP,
@@ -77,7 +77,7 @@ class Recording:
         self._row_size = sum(width for name, width in widths.items() if name in keep.tables)
         check_table_size(rows * self._row_size)
         self.tables = Tables(
-            *(np.zeros((rows * (name in keep.tables), width)) for name, width in widths.items()),
+            **{name: np.zeros((rows * (name in keep.tables), n)) for name, n in widths.items()},
             status=np.zeros((rows * ("status" in keep.tables), links), np.int8),
             cut_off=np.zeros((rows * ("head" in keep.tables), network.junction_count), bool),
         )
@@ -120,7 +120,7 @@ class Recording:
             tanks=self.tanks[:steps],
             valves=self.valves[:steps],
             table_times=self.steps["time"][:steps] if every_step else self.report_times,
-            tables=Tables(*(table[:steps] for table in self.tables)),
+            tables=Tables._make(table[:steps] for table in self.tables),
             lowest_pressure=lowest_pressure,
             ever_cut_off=ever_cut_off,
         )
@@ -138,9 +138,9 @@ class Recording:
         if len(cut_off := ids[result.ever_cut_off]):
             served = np.count_nonzero(result.ever_cut_off & network.served)
             warnings.append(
-                f"Closed links cut off {counted(len(cut_off), 'junction')} ({served:,} with demand) "
-                f"at some time: {listing(cut_off)}. They deliver nothing then, and are left out "
-                "of the figures."
+                f"Closed links cut off {counted(len(cut_off), 'junction')} at some time, "
+                f"{served:,} with demand: {listing(cut_off)}. They deliver nothing then, and are "
+                "left out of the figures."
             )
         if len(negative := np.flatnonzero(result.lowest_pressure < NEGATIVE_PRESSURE)):
             negative = negative[np.argsort(result.lowest_pressure[negative])]
@@ -148,9 +148,27 @@ class Recording:
                 f"Pressure is negative at {counted(len(negative), 'junction')}, down to "
                 f"{result.lowest_pressure[negative[0]]:,.2f} m: {listing(ids[negative])}."
             )
+        if unseen := [
+            network.nodes.id[tank.node]
+            for tank, log in zip(network.tanks, result.tanks.T, strict=True)
+            if _passes_its_limit(tank, log)
+        ]:
+            warnings.append(
+                f"Tank {listing(unseen)} goes on taking water when full, or giving it when empty. "
+                "A rounding fault makes EPANET 2.3.5 do so, and a plain simulation follows it. "
+                "Studies close the tank, as EPANET 2.2 does; so may a change of its limits by 1 mm."
+            )
         if (error := result.mass_balance_error) > MASS_BALANCE_LIMIT:
             warnings.append(f"The mass balance is off by {error:.2%} of the input.")
         return warnings
+
+
+def _passes_its_limit(tank: Tank, log: np.ndarray) -> bool:
+    def passes(limit: float, sign: int) -> bool:
+        return bool(np.any((np.abs(log["level"] - limit) < 1e-6) & (sign * log["inflow"] > 1e-6)))
+
+    spills = tank.misses_full and not tank.overflows and passes(tank.max_level, 1)
+    return spills or (tank.misses_empty and passes(tank.min_level, -1))
 
 
 def doubled(array: np.ndarray) -> np.ndarray:

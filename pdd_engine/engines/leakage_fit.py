@@ -28,7 +28,7 @@ class Fitted(NamedTuple):
     case: Case
     result: Result
     unit_loss: FloatArray  # of each of `Leakage.owners`
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[str, ...]
 
 
 def fit_leakage(plain: Case, leakage: Leakage, engine: str, keep: Keep) -> Fitted:
@@ -36,7 +36,7 @@ def fit_leakage(plain: Case, leakage: Leakage, engine: str, keep: Keep) -> Fitte
     spread = LeakageMap.of(plain.network, leakage)
     unit_loss = np.array([owner.unit_loss or 0.0 for owner in leakage.owners])
     sought = np.flatnonzero([bool(owner.share or owner.volume) for owner in leakage.owners])
-    absorbing, warnings = float(leakage.included_in_demands), ()
+    absorbing = float(leakage.included_in_demands)
     if len(sought) or absorbing:
         unit_loss, absorbing = _Search(plain, leakage, spread, engine).run(unit_loss, sought)
     outflows = Outflows(spread.terms(unit_loss), absorbing=absorbing)
@@ -45,7 +45,7 @@ def fit_leakage(plain: Case, leakage: Leakage, engine: str, keep: Keep) -> Fitte
         periods = np.arange(0, plain.duration + 1, plain.network.times.pattern_step)
         scale = result.steps["demand_scale"][np.searchsorted(result.times, periods)]
         outflows = replace(outflows, demand_scale=scale, absorbing=0.0)
-        warnings = _exhausted_hours(result)
+    warnings = _exhausted_hours(result)
     return Fitted(replace(plain, outflows=outflows), result, unit_loss, warnings)
 
 

@@ -44,7 +44,8 @@ class Consumption(Schema):
 
     @property
     def follows_pressure(self) -> bool:
-        return any(part.dependent_share or part.building_leakage for part in (self, *self.group))
+        in_groups = any(group.dependent_share or group.building_leakage for group in self.group)
+        return bool(self.dependent_share or self.building_leakage or in_groups)
 
     def regions(self, network: Network, key: str) -> list[tuple[BoolArray, float]]:
         """Each value that `key` is given, with the junctions at which it holds."""

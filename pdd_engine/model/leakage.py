@@ -153,5 +153,5 @@ class LeakageMap:
             exponent = np.full(self.junction_count, self.n1[rows][0])
             exponent[self.junction[rows]] = self.n1[rows]
             total = np.bincount(self.junction[rows], coefficient[rows], self.junction_count)
-            terms.append(Term(Role.LEAKAGE, total, exponent))
+            terms.append(Term(Role.LEAKAGE, total.astype(float), exponent))
         return tuple(terms)

@@ -14,6 +14,7 @@ from pdd_engine.model.controls import Control, Rule, Status
 from pdd_engine.model.errors import InputError, counted, listing, suggestion
 
 NONE = -1  # in place of an index
+SHORTEST_PERIOD = 60
 
 
 class NodeKind(IntEnum):
@@ -137,6 +138,9 @@ class Tank(NamedTuple):
     min_volume: float
     curve: int
     overflows: bool
+    # EPANET 2.3.5 does not notice that it is full, or empty; see `files/inp/tank_rounding.py`.
+    misses_full: bool = False
+    misses_empty: bool = False
 
 
 class Times(NamedTuple):
@@ -267,15 +271,34 @@ class Network:
             return np.maximum(drawn - fed, 0), np.maximum(fed - drawn, 0)
         return drawn, fed
 
+    def with_sound_tanks(self) -> "Network":
+        """With tanks that always close when full or empty, as EPANET 2.3.5's do not."""
+        if not any(tank.misses_full or tank.misses_empty for tank in self.tanks):
+            return self
+        sound = (tank._replace(misses_full=False, misses_empty=False) for tank in self.tanks)
+        return replace(self, tanks=tuple(sound))
+
+    @property
+    def varies_in_time(self) -> bool:
+        """Whether a pattern that is in use has more than one value."""
+        drawn = self.demands.pattern[self.demands.base != 0]
+        used = {*drawn, *self.nodes.head_pattern, *self.links.speed_pattern} - {NONE}
+        return any(len(set(self.patterns[index].factors)) > 1 for index in used)
+
     def lasting(self, duration: int) -> "Network":
         if duration == self.times.duration:
             return self
         return replace(self, times=self.times._replace(duration=duration))
 
-    def with_pattern_step(self, step: int) -> "Network":
-        """The same patterns at a step that divides `step` and theirs, starting at time zero."""
+    def with_a_period_per_step(self) -> "Network":
+        """The same patterns from time zero, with a period for each regular time step.
+
+        Demands that change from step to step can then be written as patterns.
+        """
         times = self.times
-        step = gcd(step, times.pattern_step, times.pattern_start)
+        step = gcd(times.hydraulic_step, times.report_step, times.pattern_step)
+        step = step if step >= SHORTEST_PERIOD else times.pattern_step
+        step = gcd(step, times.pattern_start)
         if step == times.pattern_step and not times.pattern_start:
             return self
         repeats, shift = times.pattern_step // step, -(times.pattern_start // step)

@@ -67,6 +67,12 @@ class Outflows:
     demand_scale: FloatArray | None = None
     absorbing: float = 0.0
 
+    def reference_at(self, time: int) -> FloatArray:
+        """The baseline's pressures, or zero where there is no reference."""
+        if self.reference is None:
+            return np.zeros(1)
+        return self.reference.pressure[np.searchsorted(self.reference.times, time, "right") - 1]
+
     def padded(self, junction_count: int) -> "Outflows":
         """The same outflows on the network with junctions added, which draw nothing."""
         reference = self.reference

@@ -1,6 +1,7 @@
 """How EPANET reads a pump's curve."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 from pdd_engine.model.errors import InputError
@@ -24,7 +25,7 @@ def power_curve(curve: Curve) -> PowerCurve | None:
     flows, heads = curve.x, curve.y
     if len(flows) == 1:
         flows, heads = (0, flows[0], 2 * flows[0]), (SHUTOFF_PER_DESIGN_HEAD * heads[0], *heads, 0)
-    if any(later >= earlier for earlier, later in zip(heads, heads[1:], strict=False)):
+    if any(later >= earlier for earlier, later in pairwise(heads)):
         raise InputError(f'the head of pump curve "{curve.id}" must fall as the flow rises.')
     if len(flows) != 3 or flows[0] != 0:
         return None

@@ -43,6 +43,7 @@ STEP = np.dtype(
     align=True,
 )
 ENDED_BY_CLOCK, ENDED_BY_STEP_LENGTH = -1, -2
+LEAST_INPUT = 100.0  # m³/day; against less, the seepage through closed links would look large
 STARVING_DROP = 5000.0  # m across a valve, which only an unmeetable demand behind it can cause
 TANK_STEP = np.dtype([("level", float), ("inflow", float), ("area", float)], align=True)
 VALVE_STEP = np.dtype(
@@ -175,7 +176,7 @@ class Result:
         steps = self.steps
         imbalance = np.abs(steps["system_input"] - steps["leakage"] - steps["consumption"])
         throughput = np.abs(steps["leakage"]) + steps["consumption"]
-        return float(self.per_day(imbalance) / max(self.per_day(throughput), 1.0))
+        return float(self.per_day(imbalance) / max(self.per_day(throughput), LEAST_INPUT))
 
     @property
     def summary(self) -> dict[str, Any]:

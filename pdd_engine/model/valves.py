@@ -28,6 +28,8 @@ class ValveLaw:
         The flow [m³/s] of each value. Between them the setting is linear, beyond them constant.
     sensor
         The junction that is held at the value, in place of the valve's own end.
+    times_of_day
+        For a timetable that repeats daily, when each value starts.
     """
 
     link: int
@@ -36,6 +38,7 @@ class ValveLaw:
     picks: IntArray = field(default_factory=lambda: np.zeros(1, np.int64))
     flows: FloatArray | None = None
     sensor: int = NONE
+    times_of_day: tuple[int, ...] = ()
 
     @property
     def modulated(self) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from pdd_engine.model.result import Result
 from pdd_engine.report.display import Display, view_of
 from pdd_engine.report.encode import csv_lines, json_text, jsonable
 from pdd_engine.report.folder import write_folder
@@ -29,6 +30,11 @@ class Study:
     def tables(self) -> Mapping[str, pd.DataFrame]:
         """The CSV tables, by their path in the result folder."""
         return self._outcome.tables
+
+    @property
+    def results(self) -> Mapping[str, Result]:
+        """The simulation of "baseline" and of each scheme, where the job has any."""
+        return self._outcome.results
 
     def write(self, folder: str | os.PathLike[str], units: str = "si") -> None:
         """Write the result folder. `units` ("si" or "us") are those of its report."""

@@ -25,14 +25,15 @@ def console(stderr: bool = False) -> Console:
 
 def show(outcome: Outcome, display: Display) -> None:
     screen, view = console(), view_of(outcome)
-    for table in view.tables(outcome, display):
-        if table.in_terminal and table.rows:
-            screen.print(plain(table.title, "bold"))
-            screen.print(_rich_table(table, display))
-            screen.print()
+    tables = [table for table in view.tables(outcome, display) if table.in_terminal and table.rows]
+    for table in tables:
+        screen.print(plain(table.title, "bold"))
+        screen.print(_rich_table(table, display))
+        screen.print()
     for sentence in view.answer(outcome, display):
         screen.print(plain(sentence), soft_wrap=True)
-    for warning in outcome.warnings:
+    shown = {cell for table in tables for row in table.rows for cell in row}
+    for warning in (warning for warning in outcome.warnings if warning not in shown):
         screen.print(plain(f"Warning: {warning}", "yellow"), soft_wrap=True)
 
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from pdd_engine.model.result import Result
+
 SUMMARY_FORMAT = 1
 
 
@@ -28,6 +30,10 @@ class Outcome:
         Other text files by their path, such as "baseline/model.inp".
     inputs
         The files that were read. Writing the result never changes them.
+    results
+        The simulation of each case, by its name.
+    failure
+        Why the job, though it has results to show, counts as failed.
     detail
         Whatever else the view needs.
     """
@@ -39,6 +45,8 @@ class Outcome:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     files: Mapping[str, str] = field(default_factory=dict)
     inputs: tuple[Path, ...] = ()
+    results: Mapping[str, Result] = field(default_factory=dict)
+    failure: str | None = None
     detail: Any = None
 
     @property

@@ -194,21 +194,25 @@ class OutletPlan(Schema):
     """How the outlet is set: fixed, time or flow."""
     setting: PositivePressure | None = None
     """For fixed: the outlet pressure (m)."""
-    times: tuple[ClockTime, ...] = ()
+    periods: tuple[ClockTime, ...] = ()
     """For time: when each period starts. Default: "00:00" and "06:00"."""
     flows: tuple[Flow, ...] = ()
     """For flow: the curve's rising flows (L/s)."""
     settings: tuple[PositivePressure, ...] = ()
-    """For time and flow: the outlet pressure at each of `times` or `flows` (m)."""
+    """For time and flow: the outlet pressure at each of `periods` or `flows` (m)."""
 
     @model_validator(mode="after")
     def _fits_control(self) -> Self:
-        keys = {"fixed": ["setting"], "time": ["times", "settings"], "flow": ["flows", "settings"]}
-        for key in ("setting", "times", "flows", "settings"):
+        keys = {
+            "fixed": ["setting"],
+            "time": ["periods", "settings"],
+            "flow": ["flows", "settings"],
+        }
+        for key in ("setting", "periods", "flows", "settings"):
             if getattr(self, key) and key not in keys[self.control]:
                 wanted = " and ".join(keys[self.control])
                 raise InputError(f'control = "{self.control}" takes {wanted}, not {key}')
-        points = self.times or self.flows
+        points = self.periods or self.flows
         if (self.settings or self.flows) and len(points) != len(self.settings):
             raise InputError(f"give one of settings for each of {keys[self.control][0]}")
         if len(set(points)) < len(points):

@@ -33,7 +33,7 @@ class PlannedOutlet:
         if isinstance(outlet, FixedOutlet):
             return {"setting_m": outlet.setting}
         if isinstance(outlet, TimedOutlet):
-            return {"times": [clock(s) for s in outlet.starts], "settings_m": outlet.settings}
+            return {"periods": [clock(s) for s in outlet.starts], "settings_m": outlet.settings}
         return {"flows_l_s": [q / LITRE for q in outlet.flows], "settings_m": outlet.settings}
 
 
@@ -94,7 +94,7 @@ def _given(plan: OutletPlan) -> Outlet | None:
         return None
     if plan.control == "flow":
         return FlowOutlet(tuple(flow * LITRE for flow in plan.flows), plan.settings)
-    starts, settings = zip(*sorted(zip(plan.times, plan.settings, strict=True)), strict=True)
+    starts, settings = zip(*sorted(zip(plan.periods, plan.settings, strict=True)), strict=True)
     return TimedOutlet(starts, settings)
 
 
@@ -103,7 +103,7 @@ def _lowest(plan: OutletPlan, lumped: presmac.LumpedZone, limit: float) -> Outle
         return presmac.lowest_fixed_outlet(lumped, limit)
     if plan.control == "flow":
         return presmac.lowest_flow_outlet(lumped, limit)
-    return presmac.lowest_timed_outlet(lumped, limit, tuple(sorted(plan.times)) or NIGHT_AND_DAY)
+    return presmac.lowest_timed_outlet(lumped, limit, tuple(sorted(plan.periods)) or NIGHT_AND_DAY)
 
 
 def _shortage_now(facts: ZoneFacts, limit: float | None) -> list[str]:

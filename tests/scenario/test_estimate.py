@@ -80,7 +80,7 @@ def test_savings_and_money_in_a_flat_zone(zone, pdd_command):
 @pytest.mark.parametrize(
     ("scheme", "mean_outlet"),
     [
-        ('control = "time"\ntimes = ["22:00", "06:30"]\nsettings = [36, 45]', 41.8125),
+        ('control = "time"\nperiods = ["22:00", "06:30"]\nsettings = [36, 45]', 41.8125),
         ('control = "flow"\nflows = [6, "54 m3/h"]\nsettings = [36, 44]', 42),
     ],
 )
@@ -186,8 +186,8 @@ def test_doubtful_inputs_are_warned_of(zone, text, table, words):
         ("[days]\nfirst = 2025-01-01", [], "no reading within [days]"),
         ("[[scheme]]", [], "[[scheme]] 1: it has no setting"),
         ("[[scheme]]\n[[scheme]]", [], 'named "fixed"'),
-        ('[[scheme]]\ncontrol = "time"\nsetting = 30', [], "takes times and settings"),
-        ('[[scheme]]\ncontrol = "time"\nsettings = [30]', [], "for each of times"),
+        ('[[scheme]]\ncontrol = "time"\nsetting = 30', [], "takes periods and settings"),
+        ('[[scheme]]\ncontrol = "time"\nsettings = [30]', [], "for each of periods"),
         ('[[scheme]]\ncontrol = "flow"\nflows = [1, 9]\nsettings = [30, 20]', [], "may not fall"),
         ("[main]\ndiameter = 150\nroughness = 130", [], "not a Hazen-Williams C"),
         ("[night]\nuse = 1\nresidents = 5", [], "not both"),

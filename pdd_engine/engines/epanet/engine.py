@@ -22,6 +22,7 @@ LAW_TOLERANCE = 2e-4  # m, a little over EPANET's own tolerance on heads
 MOST_REPEATS, UNDAMPED_REPEATS = 200, 8
 # m³/s left to a cut-off part, so that its head stays low and its links reopen when they can.
 THIRST = 1e-6
+FIRST_PRESSURE = 30.0
 
 
 def solve(case: Case, keep: Keep) -> Result:
@@ -67,13 +68,14 @@ class _Run:
         self.finding_scale, self.period = period != self.period and outflows.absorbing, period
         if outflows.demand_scale is not None:
             self.scale = outflows.demand_scale[period % len(outflows.demand_scale)]
-        self.reference = np.zeros(self.count)
-        if (reference := outflows.reference) is not None:
-            row = np.searchsorted(reference.times, self.time, "right") - 1
-            self.reference = reference.pressure[row]
+        self.reference = outflows.reference_at(self.time)
         self.asked, self.fed = self.network.demand_at(self.time)
         self.solver.iterations = 0
-        self._split_demand(np.ones(self.count, bool))
+        everywhere = np.ones(self.count, bool)
+        self._split_demand(everywhere)
+        if self.time == 0:  # with no emitters at first, valves could shut for want of any flow
+            self.pressure, self.has_supply = np.full(self.count, FIRST_PRESSURE), everywhere
+            self._update_emitters(1.0)
 
     def _split_demand(self, has_supply: np.ndarray) -> float:
         demand = self.asked * self.scale

@@ -11,7 +11,7 @@ from pdd_engine.model.arrays import BoolArray, FloatArray, IntArray
 from pdd_engine.model.network import LinkKind, Network
 from pdd_engine.model.result import Verdict
 
-ACCURACY = 1e-6
+ACCURACY = 1e-5  # as the file is written
 # On some networks rounding keeps EPANET from the accuracy above; this much is then enough.
 TOLERABLE = 1e-4
 TRIALS = 200
@@ -35,7 +35,6 @@ class Solver:
         self._adjustment = np.zeros(network.junction_count)
         self.emitter = np.zeros(network.junction_count)
         self.iterations = 0
-        project.call("setoption", Option.ACCURACY, ACCURACY)
         project.call("openH")
         project.call("initH", _RESET_FLOWS)
 
@@ -103,8 +102,18 @@ class Solver:
         step_size: float,
     ) -> tuple[FloatArray, float]:
         """Each term's flow, and how far the emitters were from their sum."""
-        flow, unit = np.empty_like(terms[0]), self.units.emitter(1.0)
+        coefficient, exponent, backflow = terms
+        flow, unit = np.empty_like(coefficient), self.units.emitter(1.0)
         mismatch = nodes.update_emitters(
-            *self._setter, unit, pressure, supplied, *terms, step_size, self.emitter, flow
+            *self._setter,
+            unit,
+            pressure,
+            supplied,
+            coefficient,
+            exponent,
+            backflow,
+            step_size,
+            self.emitter,
+            flow,
         )
         return flow, mismatch

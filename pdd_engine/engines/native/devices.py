@@ -6,12 +6,12 @@ from pdd_engine.engines.jit import inline, kernel
 from pdd_engine.engines.native.curves import segment
 from pdd_engine.engines.native.power import power
 from pdd_engine.engines.native.state import (
-    CLOSED_CONDUCTANCE,
     CONSTANT_POWER,
     LEAST_GRADIENT,
     NO_FLOW,
     NO_SETTING,
     OPEN_RESISTANCE,
+    SHUT,
     STRAIGHT_LINES,
     Equipment,
     Flows,
@@ -21,7 +21,7 @@ from pdd_engine.model.controls import Status
 from pdd_engine.model.network import LinkKind
 from pdd_engine.model.units import FOOT
 
-SHUT = 1 / CLOSED_CONDUCTANCE
+HOLDING = 1e100  # a valve that holds a pressure has no conductance: its flow is an unknown
 RIGID = 1e-8 / FOOT**2  # the gradient of a PBV, whose loss does not depend on its flow
 GREATEST_THROTTLE = 1e8 / FOOT**5
 
@@ -50,7 +50,7 @@ def update_devices(graph: Graph, equipment: Equipment, flows: Flows) -> None:
         if holds_pressure(kind, status, setting):
             held, _ = held_and_free(graph, k)
             flows.head[held] = graph.elevation[held] + setting
-            flows.loss[k] = flows.conductance[k] = 0.0
+            flows.loss[k], flows.gradient[k] = 0.0, HOLDING
             continue
         if status <= Status.CLOSED.value or (kind == LinkKind.PUMP.value and setting == 0):
             loss, gradient = SHUT * flow, SHUT
@@ -73,7 +73,7 @@ def update_devices(graph: Graph, equipment: Equipment, flows: Flows) -> None:
             loss, gradient = _throttled(flows.throttle[k], flow)
         else:
             loss, gradient = _throttled(device.minor, flow)
-        flows.loss[k], flows.conductance[k] = loss, 1 / gradient
+        flows.loss[k], flows.gradient[k] = loss, gradient
 
 
 @inline
@@ -110,6 +110,8 @@ def _pump(pump: Any, equipment: Equipment, flow: float, speed: float) -> tuple[f
 @kernel
 def position_throttle(valve: Any, equipment: Equipment, opening: float) -> float:
     """A PCV's loss per flow² at an opening in per cent."""
+    if opening == NO_SETTING:
+        return 0.0
     if opening >= 100:
         return valve.minor
     if opening <= 0:

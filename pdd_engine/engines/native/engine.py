@@ -9,7 +9,7 @@ from pdd_engine.engines.case import Case, Recording, Watch, doubled
 from pdd_engine.engines.native import state
 from pdd_engine.engines.native.layout import Layout, layout_of
 from pdd_engine.engines.native.timeloop import run_steps
-from pdd_engine.model.arrays import FloatArray, IntArray
+from pdd_engine.model.arrays import IntArray
 from pdd_engine.model.controls import Status
 from pdd_engine.model.errors import NAMES_SHOWN
 from pdd_engine.model.limits import check_table_size
@@ -19,8 +19,9 @@ from pdd_engine.model.progress import announce
 from pdd_engine.model.result import Keep, Result, Verdict
 from pdd_engine.model.valves import held_node
 
-# The flow that one more iteration could still move, relative to the sum of all flows.
-TOLERANCE = 1e-6
+# The flow that one more iteration could still move, relative to the sum of all flows. A small
+# network costs nothing to solve more tightly. Derivatives are for searches, which need it tight.
+TOLERANCE, TOLERANCE_PER_LINK, SEARCH_TOLERANCE = 1e-5, 1e-8, 1e-6
 LINK_STEPS_PER_CALL = 5_000_000  # about a fifth of a second, so that Ctrl-C is heard
 SUMMED_OUTPUTS = 3  # leakage, consumption and AZP
 
@@ -37,16 +38,10 @@ class _CompileNotice(event.Listener):
 event.register("numba:compile", _CompileNotice())
 
 
-def solve(
-    case: Case, keep: Keep, watch: Watch | None = None, tolerance: float = TOLERANCE
-) -> Result:
+def solve(case: Case, keep: Keep, watch: Watch | None = None) -> Result:
     layout, count = layout_of(case.network), case.network.junction_count
     recording = Recording(case, keep)
-    runs, flows, terms = (
-        _run(case, recording, watch, tolerance),
-        _flows(case, layout),
-        _terms(case, layout),
-    )
+    runs, flows, terms = _run(case, recording, watch), _flows(case, layout), _terms(case, layout)
     draws = state.Draws(*np.zeros((len(state.Draws._fields), count)))
     draws.supplied[:] = draws.satisfied[:] = 1.0
     fixed_parts = (
@@ -69,7 +64,9 @@ def solve(
             recording.grow()
             directions = directions._replace(response=doubled(directions.response))
         series = recording.steps, recording.tanks, recording.valves
-        log = state.Log(*layout.orders, layout.km, layout.served, *series, lowest, ever_cut_off)
+        log = state.Log._make(
+            (*layout.orders, layout.km, layout.served, *series, lowest, ever_cut_off)
+        )
         last = min(step + stride, recording.capacity)
         ended = run_steps(
             runs, *fixed_parts, flows, terms, draws, directions, log, recording.tables, last
@@ -97,7 +94,8 @@ def _culprits(verdict: Verdict, case: Case, layout: Layout, flows: state.Flows) 
     return layout.link_number[worst[blame[worst] >= blame.max() / 4]]
 
 
-def _run(case: Case, recording: Recording, watch: Watch | None, tolerance: float) -> state.Records:
+def _run(case: Case, recording: Recording, watch: Watch | None) -> state.Records:
+    tolerance = SEARCH_TOLERANCE if watch else TOLERANCE
     runs, options = np.zeros(1, state.RUN), case.network.options
     values = case.network.times._asdict() | {
         "duration": case.duration,
@@ -106,7 +104,7 @@ def _run(case: Case, recording: Recording, watch: Watch | None, tolerance: float
         "engaging": bool(watch and watch.engaging),
         "period": NONE,
         "friction": options.friction,
-        "tolerance": tolerance,
+        "tolerance": min(tolerance, TOLERANCE_PER_LINK * len(case.network.links)),
         "demand_scale": 1.0,
         "absorbing": case.outflows.absorbing,
         "links_switched": True,
@@ -133,10 +131,24 @@ def _flows(case: Case, layout: Layout) -> state.Flows:
     status[layout.link_order[[law.link for law in case.laws]]] = Status.ACTIVE
     speed = np.where(layout.graph.kind == LinkKind.PUMP, setting, 1.0)
     flow = np.where(status > Status.CLOSED, layout.equipment.start_flow * speed, state.NO_FLOW)
-    loss, conductance, balanced, throttle = np.zeros((4, links))
+    loss, gradient, curvature, conductance, balanced, throttle = np.zeros((6, links))
+    has_curve = (network.links.kind == LinkKind.PUMP) & (network.links.curve != NONE)
+    restart = layout.equipment.start_flow * has_curve[layout.link_number]
     inflow, switches = np.zeros(len(head)), np.zeros(links, np.int64)
     return state.Flows(
-        head, flow, loss, conductance, balanced, status, setting, throttle, inflow, switches
+        head,
+        flow,
+        loss,
+        gradient,
+        curvature,
+        conductance,
+        balanced,
+        status,
+        setting,
+        restart,
+        throttle,
+        inflow,
+        switches,
     )
 
 
@@ -165,22 +177,31 @@ def _schedule(case: Case, layout: Layout) -> state.Schedule:
 
 def _laws(case: Case, layout: Layout) -> state.Laws:
     table = np.zeros(len(case.laws), state.LAW)
-    columns: list[list[FloatArray | IntArray]] = [[np.empty(0)] for _ in range(4)]
-    pieces = points = 0
+    starts: list[int] = []
+    settings: list[float] = []
+    flows: list[float] = []
+    values: list[float] = []
     for entry, law in zip(table, case.laws, strict=True):
         entry["link"] = layout.link_order[law.link]
         entry["held"] = layout.node_order[held_node(case.network, law.link)]
         entry["sensor"] = NONE if law.sensor == NONE else layout.node_order[law.sensor]
-        entry["piece"], entry["point_first"] = pieces, points
-        curve = () if law.flows is None else (law.flows, law.values)
-        for column, values in zip(columns, (law.starts, law.values[law.picks], *curve)):  # noqa: B905
-            column.append(values)
-        pieces, points = pieces + len(law.starts), points + bool(curve) * len(law.values)
-        entry["piece_end"], entry["point_end"] = pieces, points
-    starts, *rest = map(np.concatenate, columns)
+        entry["piece"], entry["point_first"] = len(starts), len(flows)
+        starts += law.starts.tolist()
+        settings += law.values[law.picks].tolist()
+        if law.flows is not None:
+            flows += law.flows.tolist()
+            values += law.values.tolist()
+        entry["piece_end"], entry["point_end"] = len(starts), len(flows)
     modulated = np.flatnonzero([law.modulated for law in case.laws])
-    system = np.zeros((len(modulated), len(modulated) + 1))
-    return state.Laws(table, starts.astype(np.int64), rest[0], rest[1], rest[2], modulated, system)
+    return state.Laws(
+        table=table,
+        starts=np.array(starts, np.int64),
+        settings=np.array(settings, float),
+        point_flow=np.array(flows, float),
+        point_setting=np.array(values, float),
+        modulated=modulated,
+        system=np.zeros((len(modulated), len(modulated) + 1)),
+    )
 
 
 def _matrix(layout: Layout) -> state.Matrix:

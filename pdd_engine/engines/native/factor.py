@@ -23,6 +23,19 @@ def factorise(matrix: Matrix) -> None:
     update = np.uint64(0)
     for i in range(len(matrix.inverse_pivot)):
         begin, end = np.uint64(first[i]), np.uint64(first[i + 1])
+        if end - begin == 2:  # by far the commonest column: a junction along a main
+            last, t = begin + ONE, target[update]
+            inverse = matrix.inverse_pivot[i] = 1 / (ground[i] + lower[begin] + lower[last])
+            below, above = lower[begin] * inverse, upper[begin] * inverse
+            last_below, last_above = lower[last], upper[last]
+            ground[row[begin]] += above * ground[i]
+            ground[row[last]] += last_above * inverse * ground[i]
+            lower[t] += last_below * above
+            upper[t] += last_above * below
+            lower[begin], upper[begin] = below, above
+            lower[last], upper[last] = last_below * inverse, last_above * inverse
+            update += ONE
+            continue
         pivot = ground[i]
         e = begin
         while e < end:
@@ -55,7 +68,7 @@ def substitute(matrix: Matrix) -> None:
     for i in range(count):
         x[i] *= matrix.inverse_pivot[i]
     for back in range(entries):
-        e = np.uint64(entries - 1 - back)
-        x[column[e]] += matrix.upper[e] * x[row[e]]
+        entry = np.uint64(entries - 1 - back)
+        x[column[entry]] += matrix.upper[entry] * x[row[entry]]
     for i in range(count, len(x)):
         x[i] = 0.0

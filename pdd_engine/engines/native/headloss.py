@@ -12,7 +12,7 @@ import math
 
 from pdd_engine.engines.jit import inline, kernel
 from pdd_engine.engines.native.power import LN2, log2, power
-from pdd_engine.engines.native.state import CLOSED_CONDUCTANCE, LEAST_GRADIENT, Flows, Pipes
+from pdd_engine.engines.native.state import LEAST_GRADIENT, SHUT, Flows, Pipes
 from pdd_engine.model.controls import Status
 from pdd_engine.model.network import Friction
 
@@ -49,8 +49,9 @@ def _store(flows: Flows, k: int, per_flow: float, exponent: float, minor: float)
     per_flow = LEAST_GRADIENT / exponent if linear else per_flow
     gradient = (per_flow if linear else per_flow * exponent) + 2 * minor
     closed = flows.status[k] <= Status.CLOSED.value
-    flows.loss[k] = (1 / CLOSED_CONDUCTANCE if closed else per_flow + minor) * flows.flow[k]
-    flows.conductance[k] = CLOSED_CONDUCTANCE if closed else 1 / gradient
+    flows.loss[k] = (SHUT if closed else per_flow + minor) * flows.flow[k]
+    flows.gradient[k] = SHUT if closed else gradient
+    flows.curvature[k] = 0.0 if closed else gradient - per_flow - minor
 
 
 @inline

@@ -6,9 +6,21 @@ so status checks see the head that such a part would fall to, not the one that w
 
 from typing import Any
 
+import numpy as np
+
 from pdd_engine.engines.jit import inline, kernel
-from pdd_engine.engines.native.state import Districts, Draws, Flows, Graph, Records, Terms
+from pdd_engine.engines.native.power import exp2, log2
+from pdd_engine.engines.native.state import (
+    CLOSED_CONDUCTANCE,
+    Districts,
+    Draws,
+    Flows,
+    Graph,
+    Records,
+    Terms,
+)
 from pdd_engine.model.controls import Status
+from pdd_engine.model.units import FOOT
 
 SUCTION = 1e6  # m below a thirsty part, or above one that has a negative demand to get rid of
 SEALED = 1e9  # the level of a part that nothing drains
@@ -70,8 +82,37 @@ def felt_head(districts: Districts, flows: Flows, node: int) -> float:
     return flows.head[node] if part.level == SEALED else part.level
 
 
+@kernel
+def weigh_ties(graph: Graph, districts: Districts, flows: Flows) -> None:
+    """Sum the conductances that tie each cut-off part to the rest, exactly and as EPANET has them.
+
+    A sealed part has no physical head; EPANET gives it the mean of those beyond its closed links.
+    But it adds their 1e-8 to a diagonal of up to 1e7, and the digits lost there scale that mean
+    by up to a tenth. Users who compare heads should see EPANET's value, so we round likewise.
+    """
+    table, of_node = districts.table, districts.of_node
+    for d in range(len(table)):
+        table[d].tie = table[d].rounded_tie = 0.0
+    for k in districts.gates:
+        for node in (graph.start[k], graph.end[k]):
+            root = table[of_node[node]].root
+            other = table[of_node[graph.start[k] + graph.end[k] - node]].root
+            if table[root].supplied or root == other:
+                continue
+            diagonal = 0.0
+            for index in range(graph.link_first[node], graph.link_first[node + 1]):
+                diagonal += flows.conductance[graph.links_at[index]]
+            last_digit = exp2(np.floor(log2(diagonal / FOOT**2)) - 52) * FOOT**2
+            table[root].tie += CLOSED_CONDUCTANCE
+            table[root].rounded_tie += np.floor(CLOSED_CONDUCTANCE / last_digit + 0.5) * last_digit
+
+
 @inline
 def shown_head(graph: Graph, districts: Districts, flows: Flows, node: int) -> float:
     """The head in the results: a part whose demand goes unmet is at zero pressure."""
-    head = felt_head(districts, flows, node)
-    return graph.elevation[node] if abs(head - flows.head[node]) > SUCTION / 2 else head
+    part = districts.table[districts.table[districts.of_node[node]].root]
+    if part.draw != 0 or part.tie == 0:
+        return graph.elevation[node]
+    if part.level != SEALED:
+        return part.level
+    return flows.head[node] * (part.tie / part.rounded_tie if part.rounded_tie > 0 else 1.0)

@@ -23,6 +23,7 @@ GRAVITY_FT = 32.2
 VISCOSITY_FT = 1.1e-5
 VELOCITY_HEAD_FT = 0.02517
 FEET_CFS_PER_WATT = 8.814 / 745.7
+HAIR = 1e-11  # m
 
 _layouts: "WeakKeyDictionary[Network, Layout]" = WeakKeyDictionary()
 _lock = threading.Lock()
@@ -151,7 +152,8 @@ class Layout:
                 span = add_curve(bottom + depths, held * shrink)
                 volumes = np.interp(levels, depths, held * shrink)
             limits = (*(bottom + levels[:2]), *volumes[:2])
-            return (tank.node, *limits, area, *span, tank.overflows, volumes[2])
+            stops = limits[1] - HAIR * tank.misses_full, limits[0] + HAIR * tank.misses_empty
+            return (tank.node, *limits, area, *span, tank.overflows, *stops, volumes[2])
 
         tanks = np.array([tank_record(tank) for tank in network.tanks], state.TANK)
         return state.Equipment(

@@ -6,6 +6,8 @@ holds a head, that δh is zero, and the valve's change of flow takes its place a
 valves in loops converge as fast as everything else, and the factors give exact derivatives.
 """
 
+import math
+
 from pdd_engine.engines.jit import inline, kernel
 from pdd_engine.engines.native.devices import held_and_free, holds_pressure
 from pdd_engine.engines.native.state import (
@@ -19,21 +21,33 @@ from pdd_engine.engines.native.state import (
 )
 from pdd_engine.model.network import LinkKind
 
-ROUNDING = 1e-15
+ROUNDING = 2e-15
+STEEPEST_CHORD = 1e12
 
 
 @kernel
-def balance_links(graph: Graph, flows: Flows) -> tuple[float, float, float]:
-    """Sets q̄. Returns Σ|q̄ − q|, Σ|q| and Σ|unexplained head loss|."""
-    mismatch = total = head_error = 0.0
-    for k in range(len(flows.flow)):
+def balance_links(graph: Graph, flows: Flows, chords: bool) -> tuple[float, float, float]:
+    """Sets g and q̄. Returns Σ|q̄ − q|, Σ|q| and Σ|unexplained head loss|.
+
+    Newton's tangent only halves the error of a flow that should be zero, and overshoots wildly
+    from zero. With `chords`, a pipe's slope is instead that of the chord to the flow that its
+    present heads imply, which becomes the tangent as the two meet.
+    """
+    count, excess = len(flows.flow), flows.balanced_flow
+    for k in range(count):
         upstream, downstream = flows.head[graph.start[k]], flows.head[graph.end[k]]
-        conductance, excess = flows.conductance[k], upstream - downstream - flows.loss[k]
-        flows.balanced_flow[k] = flows.flow[k] + conductance * excess
-        real = max(abs(excess) - ROUNDING * (abs(upstream) + abs(downstream)), 0.0)
-        mismatch += conductance * real
-        head_error += real if conductance > 2 * CLOSED_CONDUCTANCE else 0.0
-        total += abs(flows.flow[k])
+        gap = upstream - downstream - flows.loss[k]
+        excess[k] = gap if abs(gap) > ROUNDING * abs(upstream) else 0.0
+    mismatch = total = head_error = 0.0
+    for k in range(count):
+        gap, loss, flow = excess[k], flows.loss[k], flows.flow[k]
+        ratio = min(max(1 + gap / loss, 0.0), STEEPEST_CHORD) if chords and loss != 0 else 1.0
+        gradient = flows.gradient[k] + flows.curvature[k] * (math.sqrt(ratio) - 1)
+        conductance = flows.conductance[k] = 1 / gradient
+        flows.balanced_flow[k] = flow + conductance * gap
+        mismatch += conductance * abs(gap)
+        head_error += abs(gap) if conductance > 2 * CLOSED_CONDUCTANCE else 0.0
+        total += abs(flow)
     return mismatch, total, head_error
 
 
@@ -106,7 +120,12 @@ def advance(
     first = len(flows.flow) - len(equipment.devices)
     for k in range(first, len(flows.flow)):
         # At constant power the law has a second, unphysical branch at reverse flow.
-        if equipment.devices[k - first].pump_law == CONSTANT_POWER and flows.flow[k] < 0:
+        running = flows.conductance[k] > 1.001 * CLOSED_CONDUCTANCE
+        if (
+            running
+            and equipment.devices[k - first].pump_law == CONSTANT_POWER
+            and flows.flow[k] < 0
+        ):
             held_back -= flows.flow[k]
             flows.flow[k] = flows.balanced_flow[k] / 2
     return held_back

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pdd_engine.engines.jit import kernel
-from pdd_engine.engines.native.isolation import shown_head
+from pdd_engine.engines.native.isolation import shown_head, weigh_ties
 from pdd_engine.engines.native.state import Districts, Draws, Equipment, Flows, Graph, Laws, Log
 from pdd_engine.engines.native.status import CLOSED
 from pdd_engine.engines.native.tanks import tank_area
@@ -31,9 +31,9 @@ def record_totals(
         length += log.km[j] * supplied
         log.lowest_pressure[j] = min(log.lowest_pressure[j], pressure if supplied else FAR)
     lowest, critical = FAR, NONE
-    for j in log.served:
-        if head[j] - elevation[j] < lowest and draws.supplied[j]:
-            lowest, critical = head[j] - elevation[j], j
+    for i in log.served:
+        if head[i] - elevation[i] < lowest and draws.supplied[i]:
+            lowest, critical = head[i] - elevation[i], i
     for node in range(count, len(head)):
         given -= flows.inflow[node]
     if run.any_cut_off:
@@ -73,6 +73,8 @@ def record_tables(
         head = tables.head[row]
         for i in range(len(nodes)):
             head[i] = flows.head[nodes[i]]
+        if run.any_cut_off:
+            weigh_ties(graph, districts, flows)
         for i in range(count if run.any_cut_off else 0):
             if not draws.supplied[nodes[i]]:
                 head[i] = shown_head(graph, districts, flows, int(nodes[i]))

@@ -20,6 +20,7 @@ HEAD_TOLERANCE = 0.0005 * FOOT
 FLOW_TOLERANCE = 1e-4 * FOOT**3
 NO_FLOW = 1e-6 * FOOT**3
 CLOSED_CONDUCTANCE = 1e-8 * FOOT**2
+SHUT = 1 / CLOSED_CONDUCTANCE
 OPEN_RESISTANCE = 1e-6 / FOOT**2
 LEAST_GRADIENT = 1e-7 / FOOT**2
 NO_SETTING = -1e10  # of a valve that is fixed open or closed
@@ -52,6 +53,8 @@ TANK = record(
     curve_first=int,
     curve_end=int,
     overflows=bool,
+    full_head=float,  # where filling stops: the maximum, or a hair below if EPANET misses it
+    empty_head=float,
     volume=float,
 )
 RESERVOIR = record(node=int, pattern=int)
@@ -84,7 +87,9 @@ LAW = record(
     slope=float,
     status=int,
 )
-DISTRICT = record(root=int, has_source=bool, supplied=bool, draw=float, level=float)
+DISTRICT = record(
+    root=int, has_source=bool, supplied=bool, draw=float, level=float, tie=float, rounded_tie=float
+)
 RUN = record(
     time=int,
     duration=int,
@@ -162,10 +167,13 @@ class Flows(NamedTuple):
     head: FloatArray
     flow: FloatArray
     loss: FloatArray
-    conductance: FloatArray  # 1 / (d loss / d flow)
+    gradient: FloatArray  # d loss / d flow
+    curvature: FloatArray  # how far that exceeds loss / flow, in pipes
+    conductance: FloatArray  # of the linearised link
     balanced_flow: FloatArray  # what each link would pass at the present heads
     status: np.ndarray
     setting: FloatArray
+    restart_flow: FloatArray  # of a pump with a curve, which is flat at zero flow
     throttle: FloatArray  # a PCV's loss per flow²
     inflow: FloatArray  # into each tank and reservoir
     switches: IntArray  # how often each link's status changed in this step

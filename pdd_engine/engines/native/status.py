@@ -27,6 +27,8 @@ OUT_OF_HEAD, BLOCKED, CLOSED, OPEN, ACTIVE, OUT_OF_FLOW = map(int, Status)
 def switch(run: Any, flows: Flows, k: int, status: int) -> None:
     if (status <= CLOSED) != (flows.status[k] <= CLOSED):
         run.links_switched, run.pipes_current = True, False
+        if status > CLOSED and flows.restart_flow[k] > 0:
+            flows.flow[k] = flows.restart_flow[k]
     flows.status[k] = status
     flows.switches[k] += 1
 

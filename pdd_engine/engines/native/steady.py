@@ -77,7 +77,8 @@ def solve_step(
             run.pipes_current = True
         update_devices(graph, equipment, flows)
         drawn_error = update_outflows(run, terms, draws, flows.head, graph.elevation)
-        link_error, total, head_error = balance_links(graph, flows)
+        chords = iteration <= QUICK and not (run.step == 0 and run.iterations == 0)
+        link_error, total, head_error = balance_links(graph, flows, chords)
         error = (link_error + drawn_error + held_back) / (total + NO_FLOW / run.tolerance)
         converged = max(error, head_error / HEAD_PER_FLOW_TOLERANCE) <= run.tolerance
         converged &= not (stale or unsettled)

@@ -49,9 +49,9 @@ def fill_tanks(equipment: Equipment, flows: Flows, seconds: int) -> None:
         tank.volume += inflow * seconds
         # Steps are whole seconds, so within a second of a limit counts as there.
         if tank.volume + inflow >= tank.max_volume:
-            tank.volume, head = tank.max_volume, tank.max_head
+            tank.volume, head = tank.max_volume, tank.full_head
         elif tank.volume - inflow <= tank.min_volume:
-            tank.volume, head = tank.min_volume, tank.min_head
+            tank.volume, head = tank.min_volume, tank.empty_head
         elif tank.curve_first == tank.curve_end:
             head = tank.min_head + (tank.volume - tank.min_volume) / tank.area
         else:

@@ -17,6 +17,7 @@ from pdd_engine.files.inp.lines import (
 )
 from pdd_engine.files.inp.read_controls import read_controls, read_rules
 from pdd_engine.files.inp.screen import Screen, number
+from pdd_engine.files.inp.tank_rounding import missed_limits
 from pdd_engine.files.inp.toolkit import (
     Count,
     LinkValue,
@@ -185,11 +186,18 @@ class _Reader:
         )
 
     def _tanks(self, nodes: Nodes) -> tuple[Tank, ...]:
+        lines = {line.words[0]: line for line in self.document.lines(*NODE_SECTIONS[1:])}
+        points = self._points("CURVES")
+
         def tank(node: int) -> Tank:
             def value(quantity: NodeValue) -> float:
                 return self.project.get("getnodevalue", "d", node + 1, quantity)
 
             length, curve = self.units.length, int(value(NodeValue.VOLUME_CURVE))
+            words = lines[nodes.id[node]].words
+            sizes = [*map(number, words[1:7]), 0.0][:6]
+            shape = list(zip(*points[words[7]], strict=True)) if curve else None
+            misses_full, misses_empty = missed_limits(sizes, shape, self.units.per_foot)
             return Tank(
                 node=node,
                 initial_level=value(NodeValue.INITIAL_LEVEL) * length,
@@ -199,6 +207,8 @@ class _Reader:
                 min_volume=value(NodeValue.MIN_VOLUME) * length**3,
                 curve=self._curve(curve, None) if curve else NONE,
                 overflows=bool(value(NodeValue.OVERFLOWS)),
+                misses_full=misses_full,
+                misses_empty=misses_empty,
             )
 
         return tuple(map(tank, np.flatnonzero(nodes.kind == NodeKind.TANK).tolist()))

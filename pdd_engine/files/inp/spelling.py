@@ -15,6 +15,11 @@ def row(*items: str | float | None, note: str = "") -> str:
     return f"{text} ;{padding}{comment(note)}" if note or padding else text
 
 
+def rounded(value: float) -> float:
+    """As it will be read back."""
+    return float(row(value))
+
+
 def comment(text: str) -> str:
     """Users' text on one line."""
     return "".join(c if c.isprintable() else " " for c in text[:LONGEST_COMMENT]).strip()

@@ -79,7 +79,6 @@ class LinkValue(IntEnum):
 
 
 class Option(IntEnum):
-    ACCURACY = 1
     EMITTER_EXPONENT = 3
     DEMAND_MULTIPLIER = 4
     HEADLOSS = 7

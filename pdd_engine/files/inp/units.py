@@ -60,6 +60,10 @@ class FileUnits:
         return FOOT if self.is_us else 1.0
 
     @property
+    def per_foot(self) -> float:
+        return 1.0 if self.is_us else FOOT
+
+    @property
     def diameter(self) -> float:
         return FOOT / 12 if self.is_us else 1e-3
 

@@ -12,15 +12,26 @@ import numpy as np
 
 from pdd_engine.files.inp.lines import SECTIONS
 from pdd_engine.files.inp.screen import LONGEST_ID
-from pdd_engine.files.inp.spelling import comment, row, time_text
+from pdd_engine.files.inp.spelling import comment, rounded, row, time_text
+from pdd_engine.files.inp.tank_rounding import missed_limits
 from pdd_engine.files.inp.units import FileUnits
 from pdd_engine.files.inp.write_controls import control_lines, rule_lines
 from pdd_engine.model.controls import Status
 from pdd_engine.model.errors import listing
-from pdd_engine.model.network import NONE, Curve, LinkKind, Network, NodeKind, Pattern, unused_id
+from pdd_engine.model.network import (
+    NONE,
+    Curve,
+    LinkKind,
+    Network,
+    NodeKind,
+    Pattern,
+    Tank,
+    unused_id,
+)
 from pdd_engine.model.units import SECONDS_PER_HOUR
 
 FACTORS_PER_LINE = 12
+NUDGE, MOST_NUDGES = 1.3e-9, 500
 LEAST_PDA_RANGE = 0.100001  # EPANET refuses less than 0.1 between minimum and required pressure
 _FRICTION = ("H-W", "D-W", "C-M")
 
@@ -152,14 +163,31 @@ class _Writer:
         return row(nodes.id[node], head, self.patterns[pattern], note=nodes.comment[node])
 
     def _tanks(self) -> Iterator[str]:
-        nodes, length = self.nodes, self.units.length
+        nodes = self.nodes
         for tank in self.network.tanks:
-            levels = (tank.initial_level, tank.min_level, tank.max_level)
-            sizes = (size / length for size in (nodes.elevation[tank.node], *levels, tank.diameter))
             curve = self._curve(tank.curve, None)
             extras = (curve or "*", "YES") if tank.overflows else (curve,)
-            volume = tank.min_volume / length**3
-            yield row(nodes.id[tank.node], *sizes, volume, *extras, note=nodes.comment[tank.node])
+            sizes = self._tank_sizes(tank)
+            yield row(nodes.id[tank.node], *sizes, *extras, note=nodes.comment[tank.node])
+
+    def _tank_sizes(self, tank: Tank) -> list[float]:
+        """Moved by nanometres if need be, so that EPANET sees the tank's limits as we do."""
+        length, shape = self.units.length, None
+        if tank.curve != NONE:
+            axes = zip(self.network.curves[tank.curve][1:], self.units.curve(None), strict=True)
+            shape = [[rounded(value / unit) for value in axis] for axis, unit in axes]
+        bottom, level, low, high = (
+            size / length for size in (self.nodes.elevation[tank.node], *tank[1:4])
+        )
+        attempts = []
+        for nudge in range(MOST_NUDGES):
+            top, base = high - nudge * NUDGE, min(low + nudge * NUDGE * 0.7, high - nudge * NUDGE)
+            start = min(max(level, base), top)
+            sizes = (bottom, start, base, top, tank.diameter / length, tank.min_volume / length**3)
+            attempts.append([rounded(size) for size in sizes])
+            if missed_limits(attempts[-1], shape, self.units.per_foot) == tank[-2:]:
+                return attempts[-1]
+        return attempts[0]
 
     def _link(self, link: int, *values: str | float | None) -> str:
         links, ids = self.links, self.nodes.id

@@ -122,8 +122,8 @@ def _setting(settings: Figures, display: Display) -> str:
     if "setting_m" in settings:
         return display.quantity(settings["setting_m"], "m")
     pressures = [display.quantity(setting, "m") for setting in settings["settings_m"]]
-    if "times" in settings:
-        return ", ".join(map("{} from {}".format, pressures, settings["times"]))
+    if "periods" in settings:
+        return ", ".join(map("{} from {}".format, pressures, settings["periods"]))
     flows = [display.quantity(flow, "L/s") for flow in settings["flows_l_s"]]
     points = list(map("{} at {}".format, pressures, flows))
     if len(points) <= POINTS_SHOWN:

@@ -1,0 +1,49 @@
+"""`pdd simulate`."""
+
+from typing import Annotated
+
+import typer
+
+from pdd_engine.cli.common import (
+    Changes,
+    Duration,
+    Engine,
+    EngineName,
+    Json,
+    Out,
+    Units,
+    UnitSystem,
+    deliver,
+    parse_changes,
+)
+
+
+def command(
+    source: Annotated[
+        str,
+        typer.Argument(metavar="NETWORK", help="An .inp file, a shipped name, or a scenario."),
+    ],
+    duration: Duration = None,
+    changes: Changes = None,
+    totals_only: Annotated[
+        bool, typer.Option("--totals-only", help="Keep no tables by node, for long runs.")
+    ] = False,
+    engine: Engine = EngineName.native,
+    out: Out = None,
+    as_json: Json = False,
+    units: Units = UnitSystem.si,
+) -> None:
+    """Simulate a network as it is, or a scenario's baseline.
+
+    \b
+    Example:
+      pdd simulate epyt:L-TOWN --duration 24h --set leakage.unit_loss=5
+    """
+    from pdd_engine.report.study import Study
+    from pdd_engine.scenario.simulate import open_source, simulate_source
+
+    def job() -> Study:
+        values = parse_changes(changes) | ({"duration": duration} if duration else {})
+        return Study(simulate_source(open_source(source, values), engine, totals_only))
+
+    deliver(job, source, out, as_json, units)

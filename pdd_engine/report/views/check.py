@@ -1,0 +1,25 @@
+"""A model's faults."""
+
+from pdd_engine.model.errors import counted
+from pdd_engine.report.display import Column, Display, Table
+from pdd_engine.scenario.outcome import Outcome
+
+
+def answer(outcome: Outcome, display: Display) -> list[str]:
+    figures = outcome.figures
+    faults = sum(finding["severity"] == "fault" for finding in figures["findings"])
+    notes = len(figures["findings"]) - faults
+    sentences = [
+        f"{figures['network']} has {counted(faults, 'fault') if faults else 'no faults'} and "
+        f"{counted(notes, 'thing')} to look at, in {counted(figures['nodes'], 'node')} and "
+        f"{display.quantity(figures['length_km'], 'km')} of pipe."
+    ]
+    if agreement := figures["agreement"]:
+        difference = display.quantity(agreement["max_head_difference_m"], "m head", 4)
+        sentences.append(f"The native engine and EPANET differ by at most {difference} of head.")
+    return sentences
+
+
+def tables(outcome: Outcome, display: Display) -> list[Table]:
+    rows = [(found["severity"], found["message"]) for found in outcome.figures["findings"]]
+    return [Table("Findings", (Column("Kind"), Column("What was found")), rows)]

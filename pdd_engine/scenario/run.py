@@ -1,0 +1,118 @@
+"""`pdd run`: the baseline, then each scheme."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pdd_engine.model.errors import InputError
+from pdd_engine.model.progress import announce
+from pdd_engine.model.units import clock
+from pdd_engine.scenario.case_files import CaseFiles
+from pdd_engine.scenario.figures import baseline_figures, ranking, scheme_figures
+from pdd_engine.scenario.outcome import Outcome
+from pdd_engine.scenario.schemes import SchemeSolver, Solved
+from pdd_engine.scenario.setup import Setup, Source
+from pdd_engine.scenario.sites import find_plans
+
+NO_SAVING = 1e-3  # of the baseline's leakage
+
+
+@dataclass(frozen=True, eq=False)
+class RunDetail:
+    """For the view: the setup, and each scheme or placement by the name of its case."""
+
+    setup: Setup
+    solved: dict[str, Solved]
+
+
+def run_scenario(source: Source, engine: str) -> Outcome:
+    plans = find_plans(source)
+    setup = Setup.of(source, engine)
+    check_limit(setup)
+    return run_outcome(setup, SchemeSolver(setup).solve_all(plans))
+
+
+def check_limit(setup: Setup) -> None:
+    """A limit that no customer ever has is a mistake, not something to relax."""
+    result, served = setup.baseline.result, setup.source.network.served
+    highest = result.junction_pressure.max(axis=0)[served]
+    if setup.scenario.service and len(highest) and (highest < setup.service.wanted[served]).all():
+        low = result.summary
+        raise InputError(
+            f"{setup.source.path}, [service], min_pressure: {setup.service.wanted.max():g} m "
+            f"cannot be met. No junction with demand ever has more than {highest.max():.1f} m, and "
+            f"{low['critical_node']} has {low['min_pressure_m']:.1f} m at "
+            f"{clock(low['critical_time_s'])}."
+        )
+
+
+def run_outcome(setup: Setup, schemes: Sequence[Solved], kind: str = "run") -> Outcome:
+    cases, baseline = CaseFiles(), baseline_figures(setup)
+    announce("Checking the exported models in EPANET")
+    cases.add("baseline", setup.baseline.case, setup.baseline.result, baseline)
+    entries: dict[str, dict[str, Any]] = {}
+    warnings = list(setup.warnings)
+    for solved in schemes:
+        name = solved.plan.scheme.label
+        entries[name] = scheme_figures(setup, solved)
+        case = solved.installation.case.with_laws(solved.laws)
+        cases.add(name, case, solved.result, entries[name])
+        warnings += _scheme_warnings(setup, solved, entries[name])
+    optimised = [solved for solved in schemes if solved.optimised]
+    failure = None
+    if optimised and all(solved.violations for solved in optimised):
+        failure = f"No setting keeps the limits: {'; '.join(optimised[0].violations)}."
+    return Outcome(
+        kind=kind,
+        title=setup.source.title,
+        figures={
+            "engine": setup.engine,
+            "network": setup.source.network.name,
+            "duration_s": setup.baseline.case.duration,
+            "baseline": baseline,
+            "schemes": entries,
+            "ranking": ranking(entries),
+        },
+        warnings=tuple(dict.fromkeys(warnings + cases.warnings)),
+        tables=cases.tables,
+        files=cases.files,
+        inputs=setup.source.inputs,
+        results=cases.results,
+        failure=failure,
+        detail=RunDetail(setup, {solved.plan.scheme.label: solved for solved in schemes}),
+    )
+
+
+def _scheme_warnings(setup: Setup, solved: Solved, figures: dict[str, Any]) -> list[str]:
+    scheme, before = f'Scheme "{solved.plan.scheme.label}"', setup.baseline.result
+    warnings = [f"{scheme} {note}" for note in solved.installation.notes]
+    result = solved.result
+    worse = result.lowest_pressure.min() < min(before.lowest_pressure.min(), 0) - 0.01
+    if worse or result.ever_cut_off.sum() > before.ever_cut_off.sum() or not result.settled:
+        warnings += [f"{scheme}: {text}" for text in result.warnings if text not in before.warnings]
+    leakage = before.summary["leakage_m3_day"]
+    if solved.violations:
+        lead = "has no setting that keeps the limits; at best" if solved.optimised else "fails:"
+        warnings.append(f"{scheme} {lead} {'; '.join(solved.violations)}.")
+    elif solved.optimised and leakage <= 0:
+        warnings.append("The model has no leakage to save, so its pressure was minimised instead.")
+    elif solved.optimised and figures["leakage_saving_m3_day"] < NO_SAVING * leakage:
+        warnings.append(f"{scheme} saves next to nothing: {what_binds(setup, solved)}.")
+    return warnings
+
+
+def what_binds(setup: Setup, solved: Solved) -> str:
+    """Why the pressure cannot come down further."""
+    service, result = setup.service, solved.result
+    slack = service.pressure_slack(result)
+    step, node = np.unravel_index(np.argmin(slack), slack.shape)
+    if slack[step, node] < 0.05:
+        return (
+            f"junction {result.network.nodes.id[node]} is at its limit of "
+            f"{service.floor[node]:.2f} m at {clock(result.times[step])}"
+        )
+    if result.network.tanks:
+        return "lower settings would be made up from the tanks, which must not end lower"
+    return "its valves do not govern the pressure, because other paths feed the same pipes"

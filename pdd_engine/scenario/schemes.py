@@ -1,0 +1,152 @@
+"""Solving a scenario's schemes: given or optimised settings, confirmed by a plain simulation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pdd_engine.engines.solve import solve
+from pdd_engine.model.arrays import FloatArray
+from pdd_engine.model.controls import Status
+from pdd_engine.model.errors import ComputationError, InputError, located
+from pdd_engine.model.progress import announce
+from pdd_engine.model.result import EVERY_STEP, Result
+from pdd_engine.model.valves import ValveLaw, held_node
+from pdd_engine.scenario.scheme_schema import CONTROLS
+from pdd_engine.scenario.settings import given_settings, read_laws, write_setting
+from pdd_engine.scenario.setup import Setup
+from pdd_engine.scenario.sites import Plan
+from pdd_engine.studies.installation import Installation, install
+from pdd_engine.studies.objective import Objective
+from pdd_engine.studies.optimise import Optimiser
+from pdd_engine.studies.search import Point, Problem
+from pdd_engine.studies.service import Service
+
+PERIODS, POINTS = 2, 5
+PUBLISHED_ROUNDS, PUBLISHED_TOLERANCE = 20, 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    plan: Plan
+    installation: Installation
+    laws: tuple[ValveLaw, ...]
+    result: Result
+    violations: tuple[str, ...]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        pairs = zip(self.plan.sites, self.laws, strict=True)
+        return {site.name: write_setting(law, self.plan.scheme.control) for site, law in pairs}
+
+    @property
+    def optimised(self) -> bool:
+        return self.plan.scheme.settings is None and bool(self.plan.sites)
+
+
+class SchemeSolver:
+    """Schemes on the same valves share an optimiser, so a freer control never does worse."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self._optimisers: dict[tuple, Optimiser] = {}
+
+    def solve_all(self, plans: Sequence[Plan]) -> list[Solved]:
+        by_freedom = sorted(plans, key=lambda plan: CONTROLS.index(plan.scheme.control))
+        solved = {plan.scheme.label: self.solve(plan) for plan in by_freedom}
+        return [solved[plan.scheme.label] for plan in plans]
+
+    def solve(self, plan: Plan, service: Service | None = None) -> Solved:
+        """`service` has tighter limits to optimise for."""
+        verb = "Optimising" if plan.scheme.settings is None else "Simulating"
+        announce(f'{verb} scheme "{plan.scheme.label}"')
+        try:
+            with located(plan.place):
+                if not (plan.sites or plan.closed):
+                    raise InputError("there is no valve to set. Add a [[valve]] with id or pipe.")
+                installation = install(self.setup.baseline, plan.sites, plan.closed)
+                if self.setup.baseline.published_split:
+                    return self._as_published(plan, installation, service)
+                return self._solve(plan, installation, service, shared=service is None)
+        except ComputationError as error:
+            raise ComputationError(f"{plan.place}: {error}") from None
+
+    def problem(
+        self, plan: Plan, installation: Installation, service: Service | None = None
+    ) -> Problem:
+        prices, service = self.setup.scenario.prices, service or self.setup.search_service
+        tariff = (prices.production, prices.sale) if prices else (0.0, 0.0)
+        objective = Objective.named(plan.scheme.objective, service.baseline, *tariff)
+        return Problem(installation, service, objective)
+
+    def _as_published(
+        self, plan: Plan, installation: Installation, service: Service | None
+    ) -> Solved:
+        """Gomes's leakage depends on the night pressure after, so repeat until that is steady."""
+        split, case = self.setup.baseline.published_split, installation.case
+        assert split is not None
+        pressure, count = split.pressure, case.network.junction_count
+        for _ in range(PUBLISHED_ROUNDS):
+            published = tuple(term.padded(count) for term in split.published_terms(pressure))
+            terms = published + case.outflows.terms[len(split.terms()) :]
+            case_now = replace(case, outflows=replace(case.outflows, terms=terms))
+            solved = self._solve(plan, replace(installation, case=case_now), service, shared=False)
+            night = np.searchsorted(solved.result.times, split.time, "right") - 1
+            before, pressure = pressure, solved.result.junction_pressure[night, : len(pressure)]
+            if np.abs(pressure - before).max() < PUBLISHED_TOLERANCE:
+                return solved
+        raise ComputationError("the published procedure did not converge.")
+
+    def _solve(
+        self, plan: Plan, installation: Installation, service: Service | None, shared: bool
+    ) -> Solved:
+        optimiser = Optimiser(self.problem(plan, installation, service))
+        if shared:
+            key = (plan.sites, plan.closed, plan.scheme.objective)
+            optimiser = self._optimisers.setdefault(key, optimiser)
+            installation = optimiser.problem.installation
+        if not plan.sites:
+            return self.confirm(plan, installation, ())
+        if plan.sensors:
+            optimiser.check_sensors(plan.sensors)
+        if plan.scheme.settings is not None:
+            laws = read_laws(plan, given_settings(plan), installation.case, installation.valves)
+            return self.confirm(plan, installation, laws)
+        return self.settle(plan, installation, optimise(optimiser, plan))
+
+    def settle(self, plan: Plan, installation: Installation, point: Point) -> Solved:
+        """Round an optimum to millimetres or, if that breaks a limit, less."""
+        for decimals in (3, 6):
+            laws = []
+            for v, (site, law) in enumerate(zip(plan.sites, point.laws, strict=True)):
+                values = np.clip(_within_use(point, v), site.min_setting, site.max_setting)
+                laws.append(law.with_values(values.round(decimals) + 0.0))
+            solved = self.confirm(plan, installation, laws)
+            if not solved.violations or not point.feasible:
+                break
+        return solved
+
+    def confirm(self, plan: Plan, installation: Installation, laws: Sequence[ValveLaw]) -> Solved:
+        result = solve(installation.case.with_laws(laws), self.setup.engine, EVERY_STEP)
+        violations = self.setup.service.violations(installation, result)
+        return Solved(plan, installation, tuple(laws), result, tuple(violations))
+
+
+def optimise(optimiser: Optimiser, plan: Plan) -> Point:
+    """The optimum under a plan's control."""
+    scheme = plan.scheme
+    if scheme.control == "time":
+        return optimiser.time(scheme.periods or PERIODS)
+    if scheme.control == "flow":
+        return optimiser.flow(scheme.points or POINTS)
+    return optimiser.pressure(plan.sensors) if scheme.control == "pressure" else optimiser.fixed
+
+
+def _within_use(point: Point, v: int) -> FloatArray:
+    """A search may park an idle valve far away; a metre past the pressures it sees does as well."""
+    law, log, network = point.laws[v], point.result.valves[:, v], point.result.network
+    if law.sensor >= 0 or (log["status"] == Status.ACTIVE).all():
+        return law.values
+    held = point.result.junction_pressure[:, held_node(network, law.link)]
+    return np.clip(law.values, np.floor(held.min()) - 1, np.ceil(held.max()) + 1)

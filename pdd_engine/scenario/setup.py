@@ -1,0 +1,158 @@
+"""From a scenario file to its network, its baseline and its service limits."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdd_engine.engines.baseline import Baseline, solve_baseline
+from pdd_engine.engines.solve import solve
+from pdd_engine.files.inp.load import is_shipped, load, network_path
+from pdd_engine.files.toml import beside, read_toml, validate
+from pdd_engine.model.arrays import FloatArray
+from pdd_engine.model.errors import InputError, located
+from pdd_engine.model.network import Network
+from pdd_engine.model.progress import announce
+from pdd_engine.model.result import EVERY_STEP
+from pdd_engine.model.units import SECONDS_PER_DAY, clock
+from pdd_engine.scenario.schema import Scenario
+from pdd_engine.studies.service import Service
+
+ABSURD_PRESSURE = -1000.0  # m
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A scenario as written, as checked, and the network that it names."""
+
+    path: Path
+    content: Mapping[str, Any]
+    scenario: Scenario
+    network: Network
+
+    @classmethod
+    def read(cls, path: Path, changes: Mapping[str, Any] | None = None) -> "Source":
+        if path.suffix.lower() == ".inp" or is_shipped(str(path)):
+            raise InputError(f"{path} is a network. Write a scenario for it with `pdd init`.")
+        return cls.of(path, with_changes(read_toml(path), changes or {}))
+
+    @classmethod
+    def of(cls, path: Path, content: Mapping[str, Any], network: Network | None = None) -> "Source":
+        scenario = validate(content, Scenario, path)
+        with located(f"{path}, network"):
+            return cls(path, content, scenario, network or load(_named(path, scenario.network)))
+
+    def changed(self, changes: Mapping[str, Any]) -> "Source":
+        network = None if "network" in changes else self.network
+        return self.of(self.path, with_changes(self.content, changes), network)
+
+    @property
+    def title(self) -> str:
+        return self.scenario.title or self.network.name
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        return self.path, network_path(_named(self.path, self.scenario.network))
+
+    def portable(self) -> dict[str, Any]:
+        """The content, with a network that is found from any folder."""
+        name = self.scenario.network
+        found = name if is_shipped(name) else beside(self.path, name).resolve().as_posix()
+        return copy.deepcopy({**self.content, "network": found})
+
+    def duration(self) -> tuple[int, tuple[str, ...]]:
+        """The seconds that a study runs, and what to tell the user about that."""
+        given = self.scenario.duration
+        seconds = self.network.times.duration if given is None else given
+        if not seconds and self.network.varies_in_time:
+            note = "The model has a single time step but varying patterns, so it was run for 24 h."
+            return SECONDS_PER_DAY, (note,)
+        if 0 < seconds < SECONDS_PER_DAY:
+            return seconds, (
+                f"The run lasts only {clock(seconds)} h; volumes are scaled to a day.",
+            )
+        return seconds, ()
+
+
+def _named(path: Path, network: str) -> str | Path:
+    return network if is_shipped(network) else beside(path, network)
+
+
+def with_changes(content: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy with values replaced by path. In a list, a part is a number from 1, or a name."""
+    changed = copy.deepcopy(dict(content))
+    for key, value in changes.items():
+        *tables, last = key.split(".")
+        here: Any = changed
+        for part in tables:
+            here = _entry(here, part, key) if isinstance(here, list) else here.setdefault(part, {})
+            if not isinstance(here, dict | list):
+                raise InputError(f'"{key}" leads through "{part}", which is not a table.')
+        if isinstance(here, list):
+            raise InputError(f'"{key}" must say which one, as in "{".".join(tables)}.1.{last}".')
+        here[last] = value
+    return changed
+
+
+def _entry(tables: list, part: str, key: str) -> Any:
+    for number, table in enumerate(tables, start=1):
+        names = [table.get(k) for k in ("name", "id", "pipe")] if isinstance(table, dict) else []
+        if part == str(number) or part in names:
+            return table
+    raise InputError(f'"{key}": the scenario has no such entry "{part}".')
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A scenario with its baseline solved."""
+
+    source: Source
+    engine: str
+    baseline: Baseline
+    service: Service
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, source: Source, engine: str = "native") -> "Setup":
+        scenario, (duration, notes) = source.scenario, source.duration()
+        limits = min_pressures(source)
+        announce("Simulating the baseline")
+        with located(source.path):
+            network = source.network.with_sound_tanks()
+            baseline = solve_baseline(
+                network, duration, scenario.leakage, scenario.consumption, engine
+            )
+        result = baseline.result
+        if (lowest := result.lowest_pressure.min()) < ABSURD_PRESSURE:
+            worst = network.nodes.id[np.argmin(result.lowest_pressure)]
+            raise InputError(
+                f"{network.name} cannot carry its own demands: there is no positive pressure at "
+                f"{worst}, which falls to {lowest:.3g} m. Check its diameters with `pdd check`."
+            )
+        service = Service.of(result, limits)
+        warnings = notes + result.warnings + (service.warnings() if scenario.service else ())
+        return cls(source, engine, baseline, service, warnings)
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.source.scenario
+
+    @cached_property
+    def search_service(self) -> Service:
+        """Searches need derivatives, so they run on the native engine whichever one confirms."""
+        if self.engine == "native":
+            return self.service
+        return Service.of(solve(self.baseline.case, "native", EVERY_STEP), self.service.wanted)
+
+
+def min_pressures(source: Source) -> FloatArray:
+    rules, network = source.scenario.service, source.network
+    limits = np.full(network.junction_count, rules.min_pressure if rules else 0.0)
+    for number, group in enumerate(rules.group if rules else (), start=1):
+        with located(f"{source.path}, [[service.group]] {number}"):
+            limits[group.junctions(network)] = group.min_pressure
+    return limits

@@ -1,0 +1,130 @@
+"""What is wrong or suspicious in a model, and how closely the two engines agree on it."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdd_engine.engines.case import NEGATIVE_PRESSURE
+from pdd_engine.model.arrays import BoolArray
+from pdd_engine.model.controls import Status
+from pdd_engine.model.errors import counted, listing
+from pdd_engine.model.network import LinkKind, Network, NodeKind
+from pdd_engine.model.result import Result
+from pdd_engine.model.units import clock
+
+HIGH_PRESSURE = 150.0  # m
+HIGH_VELOCITY = 5.0  # m/s
+THINNEST_PIPE = 0.005  # m
+AGREEMENT = 0.01  # m
+
+
+class Finding(NamedTuple):
+    kind: str
+    severity: str  # "fault" or "note"
+    message: str
+    nodes: tuple[str, ...] = ()
+    links: tuple[str, ...] = ()
+
+
+def _at_nodes(
+    network: Network, kind: str, severity: str, mask: BoolArray, text: str
+) -> Iterator[Finding]:
+    if len(ids := network.nodes.id[: len(mask)][mask]):
+        yield Finding(kind, severity, f"{text} ({len(ids):,}): {listing(ids)}.", nodes=tuple(ids))
+
+
+def _at_links(
+    network: Network, kind: str, severity: str, mask: BoolArray, text: str
+) -> Iterator[Finding]:
+    if len(ids := network.links.id[mask]):
+        yield Finding(kind, severity, f"{text} ({len(ids):,}): {listing(ids)}.", links=tuple(ids))
+
+
+def findings_in_file(network: Network) -> Iterator[Finding]:
+    yield from (Finding("ignored_text", "note", warning) for warning in network.warnings)
+    thin = network.is_pipe & (network.links.diameter < THINNEST_PIPE)
+    yield from _at_links(network, "thin_pipe", "fault", thin, "Pipes under 5 mm wide")
+    if not network.served.any():
+        yield Finding("no_demand", "fault", "No junction has any demand.")
+    if not network.times.duration and network.varies_in_time:
+        yield Finding(
+            "single_step", "note", "The duration is zero, so only the patterns' first step is run."
+        )
+
+
+def findings_in_run(result: Result) -> Iterator[Finding]:
+    """From a run that kept every step."""
+    network, tables = result.network, result.tables
+    links, served, cut_off = network.links, network.served, result.ever_cut_off
+    pressure = np.where(tables.cut_off, 0.0, result.junction_pressure)
+    lowest = f"down to {result.lowest_pressure.min():,.1f} m"
+    for kind, severity, mask, text in (
+        ("cut_off", "fault", cut_off & served, "Junctions with demand that closed links cut off"),
+        ("cut_off", "note", cut_off & ~served, "Junctions without demand that are cut off"),
+        (
+            "negative_pressure",
+            "fault",
+            result.lowest_pressure < NEGATIVE_PRESSURE,
+            f"Junctions with negative pressure, {lowest}",
+        ),
+        (
+            "high_pressure",
+            "note",
+            served & (pressure.max(axis=0) > HIGH_PRESSURE),
+            f"Junctions with demand and over {HIGH_PRESSURE:g} m of pressure",
+        ),
+        ("empty_tank", "note", _ran_empty(result), "Tanks that run empty"),
+    ):
+        yield from _at_nodes(network, kind, severity, mask, text)
+
+    regulates = np.isin(links.kind, (LinkKind.PRV, LinkKind.PSV, LinkKind.FCV))
+    idle = regulates & (tables.status != Status.ACTIVE).all(axis=0)
+    shut = (tables.status <= Status.CLOSED).all(axis=0)
+    speed = np.abs(tables.flow).max(axis=0) / np.maximum(np.pi / 4 * links.diameter**2, 1e-30)
+    pumps = links.kind == LinkKind.PUMP
+    stalls = pumps & (tables.status == Status.OUT_OF_HEAD).any(axis=0)
+    fast = network.is_pipe & (speed > HIGH_VELOCITY)
+    for kind, mask, text in (
+        ("idle_valve", idle & ~shut, "Valves that never act, and stand open"),
+        ("idle_valve", idle & shut, "Valves that never act, and stay shut"),
+        ("idle_pump", pumps & shut, "Pumps that never run"),
+        ("stalled_pump", stalls, "Pumps that at times cannot lift high enough"),
+        ("high_velocity", fast, f"Pipes with over {HIGH_VELOCITY:g} m/s"),
+    ):
+        yield from _at_links(network, kind, "note", mask, text)
+    for warning in result.warnings:
+        if not warning.startswith(("Closed links", "Pressure is negative")):
+            yield Finding("solution", "fault", warning)
+
+
+def _ran_empty(result: Result) -> BoolArray:
+    empty = result.network.nodes.kind == NodeKind.TANK
+    for tank, level in zip(result.network.tanks, result.tanks["level"].T, strict=True):
+        empty[tank.node] = level[1:].min(initial=np.inf) <= tank.min_level + 1e-6 < level.max()
+    return empty
+
+
+def agreement(native: Result, epanet: Result) -> tuple[dict[str, Any], list[Finding]]:
+    """Heads at report times, at the junctions that have supply in both runs."""
+    network, count = native.network, native.network.junction_count
+    difference = np.abs(native.head.to_numpy() - epanet.head.to_numpy())
+    cut_off = native.tables.cut_off[native.report_rows] | epanet.tables.cut_off[epanet.report_rows]
+    difference[:, :count][cut_off] = 0
+    row, node = np.unravel_index(np.argmax(difference), difference.shape)
+    largest, time = float(difference[row, node]), int(native.head.index[row])
+    figures = {"max_head_difference_m": largest, "node": network.nodes.id[node], "time_s": time}
+    apart = difference.max(axis=0) > AGREEMENT
+    if not apart.any():
+        return figures, []
+    statuses = (np.maximum(r.tables.status[r.report_rows], Status.CLOSED) for r in (native, epanet))
+    differing = np.not_equal(*statuses)
+    first = network.links.id[differing[differing.any(axis=1).argmax()]]
+    message = (
+        f"The engines differ at {counted(int(apart.sum()), 'node')}, by up to {largest:,.3g} m "
+        f"({figures['node']} at {clock(time)}), so the model may have more than one solution."
+    )
+    message += f" The first links in another state are {listing(first)}." if len(first) else ""
+    return figures, [
+        Finding("engines_differ", "fault", message, tuple(network.nodes.id[apart]), tuple(first))
+    ]

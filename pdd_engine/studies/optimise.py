@@ -1,0 +1,213 @@
+"""The best settings under each kind of control.
+
+The problem is not convex, so searches start from several points: the valves as they are, each
+valve shut in turn, and the optimum of every control that the present one contains.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from pdd_engine.engines.case import Watch
+from pdd_engine.engines.sensitivity import Quantity, Sensitivity
+from pdd_engine.model.arrays import FloatArray, IntArray
+from pdd_engine.model.controls import Status
+from pdd_engine.model.errors import ComputationError, InputError
+from pdd_engine.model.network import LinkKind
+from pdd_engine.model.valves import ValveLaw, held_node
+from pdd_engine.studies.export import realised_laws
+from pdd_engine.studies.linear_step import Shape
+from pdd_engine.studies.search import HOPELESS, Point, Problem, best_of, values_of, with_values
+from pdd_engine.studies.timetables import best_periods, daily_law, period_at
+
+FAR = 1000.0  # m: a setting that leaves a valve open, or shut
+# A flow law feeds back on itself: more flow, higher setting, more flow. At a gain of 1 it hunts.
+GREATEST_LOOP_GAIN = 0.7
+PROMISING = 0.3  # m: a probe this near to the best is searched on with all valves free
+LEAST_SENSOR_GRIP = 0.02
+
+
+class Optimiser:
+    """Remembers its optima, so that a freer control starts from those that it contains."""
+
+    def __init__(self, problem: Problem, thorough: bool = True) -> None:
+        self.problem, self.thorough = problem, thorough
+        self.case, self.valves = problem.installation.case, problem.installation.valves
+        self.sites = problem.installation.sites
+        # Which way a setting moves to open the valve.
+        self.opening = np.array([1.0 if s.kind == LinkKind.PRV else -1.0 for s in self.sites])
+        self._contained: list[Point] = []
+
+    def constant(self, values: Sequence[float] | FloatArray) -> list[ValveLaw]:
+        return [
+            ValveLaw(link, np.array([min(max(value, site.min_setting), site.max_setting)]))
+            for link, site, value in zip(self.valves, self.sites, values, strict=True)
+        ]
+
+    def present_settings(self) -> FloatArray:
+        """The file's for a valve that regulates in it; wide open for the rest."""
+        links, valves = self.case.network.links, list(self.valves)
+        regulates = links.status[valves] == Status.ACTIVE
+        return np.where(regulates, links.setting[valves], self.opening * FAR)
+
+    def fixed_from(self, *starts: FloatArray) -> Point | None:
+        return best_of(*(self.problem.improve(self.constant(values)) for values in starts))
+
+    @cached_property
+    def fixed(self) -> Point:
+        best = self.fixed_from(self.present_settings())
+        if (best is None or not best.feasible) and np.abs(self.present_settings()).min() < FAR:
+            best = best_of(best, self.fixed_from(self.opening * FAR))
+        if best is None:
+            raise ComputationError("the network has no solution with the scheme's valves open.")
+        for _ in range(2 * self.thorough):
+            previous, best = best, best_of(best, *self._probes(best)) or best
+            if previous.value - best.value < 10 * self.problem.precision:
+                break
+        return best
+
+    def time(self, periods: Sequence[int] | int) -> Point:
+        """`periods` are the times of day at which they start, or their number."""
+        starts = [values_of(self.fixed.laws)]
+        if isinstance(periods, int):
+            free, start_clock = self._free.result, self.case.network.times.start_clock
+            need = np.clip(self._held_pressures(self._free), -FAR, FAR) * self.opening
+            clock_times = best_periods(self.case, free.times, need, periods)
+            peak = np.tile(need.min(axis=0), (len(clock_times), 1))
+            np.maximum.at(peak, period_at(clock_times, free.times + start_clock), need)
+            starts.append(peak * self.opening)
+        else:
+            clock_times = sorted(periods)
+
+        def laws(values: FloatArray) -> list[ValveLaw]:
+            table = np.broadcast_to(values, (len(clock_times), len(self.valves)))
+            pairs = zip(self.valves, table.T, strict=True)
+            return [daily_law(self.case, link, clock_times, column) for link, column in pairs]
+
+        best = self._best_from([laws(values) for values in starts])
+        best = best_of(best, *self._probes(best)) or best
+        self._contained.append(best)
+        return best
+
+    def flow(self, points: int) -> Point:
+        sensitivity = self._sensitivity_at_fixed(np.empty(0, np.int64))
+        steps = np.arange(len(self.fixed.result.times))
+        laws, blocks, slacks = [], [], []
+        for v, law in enumerate(self.fixed.laws):
+            flow = self.fixed.result.valves["flow"][:, v]
+            low, high = 0.9 * flow.min(), flow.max()
+            flows = np.unique(
+                np.linspace(low, high, points).round(5)[: points if high > low else 1]
+            )
+            laws.append(replace(law, values=np.full(len(flows), law.values[0]), flows=flows))
+            feedback = np.abs(
+                sensitivity.local(Quantity.FLOW, steps, law.link)[:, : len(self.valves)]
+            )
+            gain = feedback.sum(axis=1) * (self.opening[v] > 0) + 1e-9
+            at_points = np.interp(flows, np.sort(flow), gain[np.argsort(flow)])
+            steepest = GREATEST_LOOP_GAIN / np.maximum(at_points[:-1], at_points[1:])
+            rise = np.diff(np.eye(len(flows)), axis=0)
+            blocks.append(np.vstack([rise, -rise]))
+            slacks += [np.zeros(len(rise)), np.minimum(steepest * np.diff(flows), FAR)]
+        shape = Shape(block_diag(*blocks), np.concatenate(slacks))
+        self._contained.append(best := self._best_from([laws], shape))
+        return best
+
+    def pressure(self, sensors: Mapping[int, int]) -> Point:
+        """`sensors` maps the number of a valve to its junction. Other valves are free."""
+        if sensors:
+            return self._with_sensors(sensors)
+        best = self._free
+        for point in self._contained:
+            if point.rank < best.rank:
+                laws = realised_laws(self.case.with_laws(point.laws), point.result)
+                best = best_of(best, self._best_from([[*map(self._at_each_step, laws)]])) or best
+        return best
+
+    def check_sensors(self, sensors: Mapping[int, int]) -> None:
+        """Refuse a sensor that its valve does not govern."""
+        ids, steps = self.case.network.nodes.id, np.arange(len(self.fixed.result.times))
+        sensitivity = self._sensitivity_at_fixed(np.array(list(sensors.values()), np.int64))
+        for v, sensor in sensors.items():
+            held = held_node(self.case.network, self.valves[v])
+            acts = sensitivity.local(Quantity.HEAD, steps, held)[:, v] > 0.5
+            grip = sensitivity.local(Quantity.HEAD, steps, sensor)[acts, v]
+            if len(grip) and grip.max() < LEAST_SENSOR_GRIP:
+                raise InputError(
+                    f'valve "{self.sites[v].name}" does not govern the pressure at '
+                    f"\"{ids[sensor]}\". A PRV's sensor lies downstream of it, a PSV's upstream."
+                )
+
+    def _with_sensors(self, sensors: Mapping[int, int]) -> Point:
+        pressure, starts = self.fixed.result.junction_pressure, []
+        for level in (np.max, np.min):
+            laws = [self._at_each_step(law) for law in self.fixed.laws]
+            for v, sensor in sensors.items():
+                laws[v] = ValveLaw(self.valves[v], level(pressure[:, [sensor]], 0), sensor=sensor)
+            starts.append(laws)
+        return self._best_from(starts)
+
+    @cached_property
+    def _free(self) -> Point:
+        """Every valve free at every step."""
+        best = self._best_from([[self._at_each_step(law) for law in self.fixed.laws]])
+        others = self._probes(best)
+        if not others:
+            return best
+        # Steps are all but independent, so each can take the best that any search found for it.
+        points, starts = [best, *others], best.laws[0].starts
+        scores = [self._step_scores(point, starts) for point in points]
+        values = np.array([values_of(point.laws) for point in points])
+        choice = np.tile(np.argmin(scores, axis=0), len(self.valves))
+        mixed = with_values(best.laws, values[choice, np.arange(len(choice))])
+        return best_of(*points, self.problem.improve(mixed) if choice.any() else None) or best
+
+    def _step_scores(self, point: Point, starts: IntArray) -> FloatArray:
+        steps = np.searchsorted(point.result.times, starts)
+        breach = -self.problem.service.pressure_slack(point.result).min(axis=1)
+        return (self.problem.objective.by_step(point.result) + 10 * np.maximum(breach, 0))[steps]
+
+    def _at_each_step(self, law: ValveLaw) -> ValveLaw:
+        regular = np.arange(0, self.case.duration + 1, self.case.network.times.hydraulic_step)
+        starts = np.union1d(regular, law.starts)
+        return ValveLaw(law.link, law.values[law.picks_at(starts)], starts, np.arange(len(starts)))
+
+    def _probes(self, point: Point) -> list[Point]:
+        """The optimum with each valve held shut, or for one that is shut, held open."""
+        found = []
+        for v in range(len(self.valves) * self.thorough):
+            is_shut = (point.result.valves["status"][:, v] <= Status.CLOSED).all()
+            laws = list(point.laws)
+            laws[v] = self._pushed(point, v, 1 if is_shut else -1)
+            mark = point._replace(value=point.value + PROMISING)
+            by_step = len(laws[v].values) > 1  # then it may win at some steps, if not over all
+            to_beat = mark.value if point.feasible and not by_step else np.inf
+            probe = self.problem.improve(laws, pinned=v, to_beat=to_beat)
+            if probe and probe.rank < mark.rank:
+                probe = best_of(probe, self.problem.improve(probe.laws))
+            found += [probe] if probe and probe.breach < HOPELESS else []
+        return found
+
+    def _pushed(self, point: Point, v: int, way: int) -> ValveLaw:
+        """A valve's law with every value as far open (1) or shut (−1) as its range allows."""
+        law, site = point.laws[v], self.sites[v]
+        value = min(max(way * self.opening[v] * FAR, site.min_setting), site.max_setting)
+        return law.with_values(np.full(len(law.values), value))
+
+    def _held_pressures(self, point: Point) -> FloatArray:
+        held = [held_node(self.case.network, link) for link in self.valves]
+        return point.result.junction_pressure[:, held]
+
+    def _sensitivity_at_fixed(self, nodes: IntArray) -> Sensitivity:
+        watch = Watch(nodes, np.empty(0, np.int64), engaging=True)
+        sensitivity = Sensitivity(self.case.with_laws(self.fixed.laws), watch)
+        self.fixed = self.fixed._replace(result=sensitivity.result)  # the same steps, for certain
+        return sensitivity
+
+    def _best_from(self, starts: Sequence[Sequence[ValveLaw]], shape: Shape | None = None) -> Point:
+        if (best := best_of(*(self.problem.improve(laws, shape) for laws in starts))) is None:
+            raise ComputationError("the network has no solution under this control.")
+        return best
