@@ -131,7 +131,7 @@ class Sensitivity:
                 grip = self.local(Quantity.HEAD, steps, law.sensor)
                 holds = (log["status"][:, v] == Status.ACTIVE) & (grip[:, v] > LEAST_GRIP)
                 system[holds, v] = grip[holds]
-        opened = np.linalg.pinv(system).transpose(0, 2, 1)
+        opened: FloatArray = np.linalg.pinv(system).astype(float).transpose(0, 2, 1)
         self.response, self._settings = opened @ self.response, opened[:, :, : len(self.case.laws)]
 
     def _driven(self, changes: int, spread: Spread | None) -> sparse.csr_array:

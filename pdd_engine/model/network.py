@@ -264,7 +264,9 @@ class Network:
         factor = self.pattern_factors(time)[self.demands.pattern] * self.options.demand_multiplier
         flow = self.demands.base * factor
         drawn, fed = (
-            np.bincount(self.demands.junction, np.maximum(part, 0), self.junction_count) * 1.0
+            np.bincount(self.demands.junction, np.maximum(part, 0), self.junction_count).astype(
+                float
+            )
             for part in (flow, -flow)
         )
         if self.options.pressure_driven:  # EPANET limits the net demand

@@ -33,7 +33,7 @@ def record_totals(
     lowest, critical = FAR, NONE
     for i in log.served:
         if head[i] - elevation[i] < lowest and draws.supplied[i]:
-            lowest, critical = head[i] - elevation[i], i
+            lowest, critical = float(head[i] - elevation[i]), i
     for node in range(count, len(head)):
         given -= flows.inflow[node]
     if run.any_cut_off:
