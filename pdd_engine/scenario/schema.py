@@ -20,6 +20,7 @@ from pdd_engine.model.schema import (
 from pdd_engine.model.selection import Selection
 from pdd_engine.model.units import LENGTH_UNITS
 from pdd_engine.scenario.batch_schema import Sweep, Uncertainty
+from pdd_engine.scenario.compare_schema import Comparison
 from pdd_engine.scenario.scheme_schema import Scheme, Valve
 from pdd_engine.scenario.tariff import Tariff
 
@@ -119,6 +120,8 @@ class Scenario(Schema):
     """The ways of setting them."""
     placement: Placement = Placement()
     """For `pdd place`."""
+    compare: Comparison = Comparison()
+    """For `pdd compare`."""
     uncertainty: Uncertainty | None = None
     """Gives each saving a band, by Monte Carlo."""
     sweep: tuple[Sweep, ...] = ()

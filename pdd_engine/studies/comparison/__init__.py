@@ -1,0 +1,1 @@
+"""The simplified methods, fed from virtual loggers and held against the full simulation."""
