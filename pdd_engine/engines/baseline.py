@@ -55,7 +55,7 @@ def solve_baseline(
         result, notes = solve(case, engine, keep), notes + split.warnings(network)
         split = split if leakage.night_flow.procedure == "published" else None
     if keep.every_step and consumption.follows_pressure:
-        terms = case.outflows.terms + _consumption_terms(consumption, result)
+        terms = case.outflows.terms + consumption_terms(consumption, result)
         reference = case.outflows.reference or _reference(result)
         case = replace(case, outflows=replace(case.outflows, terms=terms, reference=reference))
     return Baseline(case, replace(result, warnings=notes + result.warnings), unit_loss, split)
@@ -65,7 +65,7 @@ def _reference(result: Result) -> Reference:
     return Reference(result.times, np.where(result.tables.cut_off, 0.0, result.junction_pressure))
 
 
-def _consumption_terms(consumption: Consumption, baseline: Result) -> tuple[Term, ...]:
+def consumption_terms(consumption: Consumption, baseline: Result) -> tuple[Term, ...]:
     network = baseline.network
     share, n2, n3 = (consumption.by_junction(network, k) for k in ("dependent_share", "n2", "n3"))
     used = baseline.per_day(baseline.tables.consumption)[: network.junction_count]

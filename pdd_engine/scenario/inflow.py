@@ -47,12 +47,16 @@ def _weekend(value: object) -> tuple[int, ...]:
     return tuple(sorted(days))
 
 
+NightHours = Annotated[tuple[int, int], BeforeValidator(_night)]
+Weekend = Annotated[tuple[int, ...], BeforeValidator(_weekend)]
+
+
 class InflowOptions(Schema):
     """What `pdd inflow` takes beside the table's format."""
 
-    night: Annotated[tuple[int, int], BeforeValidator(_night)] | None = None
+    night: NightHours | None = None
     """The night window, in whole hours. Default: each zone's quietest two."""
-    weekend: Annotated[tuple[int, ...], BeforeValidator(_weekend)] = SATURDAY_AND_SUNDAY
+    weekend: Weekend = SATURDAY_AND_SUNDAY
     """The days of rest, which are fitted apart from working days."""
     unit: str | None = None
     """The unit of flow of columns that state none."""

@@ -23,7 +23,7 @@ def as_plain_network(case: Case, result: Result, name: str) -> Network:
     network = with_timetables(case.network.lasting(case.duration), realised_laws(case, result))
     network, as_emitter = _with_emitters(network, case, result)
     if case.outflows.demand_scale is not None:
-        network = _with_scaled_patterns(network, case.outflows.demand_scale)
+        network = with_scaled_patterns(network, case.outflows.demand_scale)
     title = [f"Case {name} of {case.network.name}, written by pdd-engine."]
     coefficients = np.array([term.coefficient for term in case.outflows.terms])
     if case.outflows.terms:
@@ -86,7 +86,7 @@ def _with_emitters(network: Network, case: Case, result: Result) -> tuple[Networ
     return replace(network, nodes=replace(nodes, emitter=emitter), options=options), as_emitter
 
 
-def _with_scaled_patterns(network: Network, scale: FloatArray) -> Network:
+def with_scaled_patterns(network: Network, scale: FloatArray) -> Network:
     """Each pattern gets a twin in which only positive demands are scaled."""
     demands, patterns = network.demands, list(network.patterns)
     factors = np.array([network.pattern_factors(time) for time in _period_starts(network)])

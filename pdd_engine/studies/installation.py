@@ -47,7 +47,7 @@ def install(baseline: Baseline, sites: Sequence[Site], closed: Sequence[int] = (
     before = network = case.network
     new = [site for site in sites if before.is_pipe[site.link]]
     taken_over = [site.link for site in sites if site not in new] + list(closed)
-    network, notes = _released(network, taken_over)
+    network, notes = released(network, taken_over)
     if closed:
         network = _with_closed(network, list(closed))
 
@@ -76,7 +76,7 @@ def faces_forward(baseline: Baseline, site: Site) -> bool:
     return bool(baseline.result.per_day(baseline.result.tables.flow[:, site.link]) >= 0)
 
 
-def _released(network: Network, links: list[int]) -> tuple[Network, tuple[str, ...]]:
+def released(network: Network, links: list[int]) -> tuple[Network, tuple[str, ...]]:
     """Without the controls and rule actions on `links`."""
     operated = [link for link in links if network.operated_links()[link]]
     if not operated:

@@ -79,7 +79,9 @@ def _table(grid: Grid, form: TableFormat, path: Path) -> MeasurementTable:
     frame = one_row_per_time(frame, times.dated, notes)
     notes += describe_gaps(frame, {each.index: each.name for each in readings}, times.dated)
     named_notes = tuple(f"{path.name}: {note}" for note in notes)
-    return MeasurementTable(str(path), times.dated, named_notes, tuple(readings), frame)
+    return MeasurementTable(
+        str(path), times.dated, times.elapsed, named_notes, tuple(readings), frame
+    )
 
 
 def _account_for_untimed(body: Grid, timed: BoolArray, column: int, notes: list[str]) -> None:

@@ -22,12 +22,15 @@ class MeasurementTable:
         The file, as messages name it.
     dated
         False for elapsed or clock times alone, which are laid from Monday 2001-01-01.
+    elapsed
+        True where such times count from a start, and are not times of day.
     notes
         Sentences on what was dropped or mended. Each names the file.
     """
 
     source: str
     dated: bool
+    elapsed: bool
     notes: tuple[str, ...]
     _headings: tuple[Heading, ...]
     _readings: pd.DataFrame

@@ -39,6 +39,7 @@ class Times:
 
     seconds: FloatArray
     dated: bool
+    elapsed: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,9 @@ class TimeReader:
         if self.columns.clock:
             cells = filled_down(cells)  # a date may stand only on the first row of its day
         if self.columns.kind is Kind.CLOCK:
-            return Times(UNDATED_START + self._unwrapped(_clock_seconds(_stamps(cells))), False)
+            seconds = _clock_seconds(_stamps(cells))
+            elapsed = bool((seconds > SECONDS_PER_DAY).any())
+            return Times(UNDATED_START + self._unwrapped(seconds), False, elapsed)
         if self.columns.kind is Kind.DATE:
             return self._from_dates(_stamps(cells))
         if 2 * sum(bool(_expanded(cell)) for cell in spread(cells)) > len(spread(cells)):
@@ -143,7 +146,7 @@ class TimeReader:
             seconds = _in_seconds(numbers, TIME_UNITS[unit])
         if (too_long := np.abs(seconds) > LONGEST_ELAPSED).any():
             raise InputError(f"{self._quote(int(too_long.argmax()))} {unit} is over 100 years.")
-        return Times(UNDATED_START + seconds, False)
+        return Times(UNDATED_START + seconds, False, not self.columns.clock)
 
     def _unwrapped(self, seconds: FloatArray) -> FloatArray:
         """Clock times without dates: a day is added each time that they pass midnight."""
