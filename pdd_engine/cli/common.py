@@ -50,6 +50,12 @@ Changes = Annotated[
         "--set", metavar="KEY=VALUE", help="Set a scenario key, as in leakage.n1=1.3. Repeatable."
     ),
 ]
+Threads = Annotated[
+    int | None, typer.Option(metavar="N", help="Threads for many cases. Default: one per core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run the cases on this Dask scheduler.")
+]
 
 
 def parse_changes(pairs: list[str] | None) -> dict[str, Any]:
@@ -90,7 +96,7 @@ def deliver(
         terminal.show(outcome, Display(units))
         terminal.console().print(terminal.plain(f"Results are in {folder}", "dim"), soft_wrap=True)
     if outcome.failure:
-        raise ComputationError(outcome.failure)
+        raise ComputationError(Display(units).sentence(outcome.failure))
     return study
 
 

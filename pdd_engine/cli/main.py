@@ -12,7 +12,16 @@ from pdd_engine.model.errors import InputError, PddError
 
 FAILED, BAD_INPUT = 1, 2
 # Each is a module of this package with a function `command`.
-COMMANDS: tuple[str, ...] = ("run", "simulate", "check", "estimate", "balance", "inflow")
+COMMANDS: tuple[str, ...] = (
+    "run",
+    "simulate",
+    "check",
+    "place",
+    "compare",
+    "estimate",
+    "balance",
+    "inflow",
+)
 
 app = typer.Typer(
     add_completion=False,

@@ -50,7 +50,7 @@ class CaseFiles:
             table = pd.json_normalize(zones, sep="_")
             self.tables[f"{folder}/zones.csv"] = table.assign(inlets=table["inlets"].str.join(" "))
         if case.laws:
-            self.tables[f"{folder}/valves.csv"] = _valve_table(result, list(figures["valves"]))
+            self.tables[f"{folder}/valves.csv"] = _valve_table(result, list(figures["duties"]))
             self.tables[f"{folder}/settings.csv"] = _settings_table(figures["settings"])
         plain = as_plain_network(case, result, name)
         self.files[f"{folder}/model.inp"] = inp_text(plain)

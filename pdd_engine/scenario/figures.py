@@ -47,7 +47,7 @@ def scheme_figures(setup: Setup, solved: Solved) -> dict[str, Any]:
         "burst_reduction": bursts,
         **_money(scenario, solved, leakage, consumption, bursts),
         "settings": solved.settings,
-        "valves": {site.name: _valve(solved, v) for v, site in enumerate(solved.plan.sites)},
+        "duties": {site.name: _valve(solved, v) for v, site in enumerate(solved.plan.sites)},
         "closed_pipes": list(scheme.close),
         "zones": zone_figures(solved.result, before),
     }

@@ -57,8 +57,10 @@ class SchemeSolver:
         solved = {plan.scheme.label: self.solve(plan) for plan in by_freedom}
         return [solved[plan.scheme.label] for plan in plans]
 
-    def solve(self, plan: Plan, service: Service | None = None) -> Solved:
-        """`service` has tighter limits to optimise for."""
+    def solve(
+        self, plan: Plan, service: Service | None = None, hint: FloatArray | None = None
+    ) -> Solved:
+        """`service` has tighter limits to optimise for, and `hint` good fixed settings."""
         verb = "Optimising" if plan.scheme.settings is None else "Simulating"
         announce(f'{verb} scheme "{plan.scheme.label}"')
         try:
@@ -68,7 +70,7 @@ class SchemeSolver:
                 installation = install(self.setup.baseline, plan.sites, plan.closed)
                 if self.setup.baseline.published_split:
                     return self._as_published(plan, installation, service)
-                return self._solve(plan, installation, service, shared=service is None)
+                return self._solve(plan, installation, service, service is None, hint)
         except ComputationError as error:
             raise ComputationError(f"{plan.place}: {error}") from None
 
@@ -99,9 +101,14 @@ class SchemeSolver:
         raise ComputationError("the published procedure did not converge.")
 
     def _solve(
-        self, plan: Plan, installation: Installation, service: Service | None, shared: bool
+        self,
+        plan: Plan,
+        installation: Installation,
+        service: Service | None,
+        shared: bool,
+        hint: FloatArray | None = None,
     ) -> Solved:
-        optimiser = Optimiser(self.problem(plan, installation, service))
+        optimiser = Optimiser(self.problem(plan, installation, service), hint=hint)
         if shared:
             key = (plan.sites, plan.closed, plan.scheme.objective)
             optimiser = self._optimisers.setdefault(key, optimiser)

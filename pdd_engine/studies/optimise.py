@@ -26,6 +26,7 @@ from pdd_engine.studies.timetables import best_periods, daily_law, period_at
 FAR = 1000.0  # m: a setting that leaves a valve open, or shut
 # A flow law feeds back on itself: more flow, higher setting, more flow. At a gain of 1 it hunts.
 GREATEST_LOOP_GAIN = 0.7
+MOST_PROBES = 12
 PROMISING = 0.3  # m: a probe this near to the best is searched on with all valves free
 LEAST_SENSOR_GRIP = 0.02
 
@@ -33,8 +34,11 @@ LEAST_SENSOR_GRIP = 0.02
 class Optimiser:
     """Remembers its optima, so that a freer control starts from those that it contains."""
 
-    def __init__(self, problem: Problem, thorough: bool = True) -> None:
-        self.problem, self.thorough = problem, thorough
+    def __init__(
+        self, problem: Problem, thorough: bool = True, hint: FloatArray | None = None
+    ) -> None:
+        """`hint` has fixed settings that are known to be good."""
+        self.problem, self.thorough, self.hint = problem, thorough, hint
         self.case, self.valves = problem.installation.case, problem.installation.valves
         self.sites = problem.installation.sites
         # Which way a setting moves to open the valve.
@@ -48,19 +52,21 @@ class Optimiser:
         ]
 
     def present_settings(self) -> FloatArray:
-        """The file's for a valve that regulates in it; wide open for the rest."""
+        """The file's for a valve that regulates in it; wide open or shut for the rest."""
         links, valves = self.case.network.links, list(self.valves)
         regulates = links.status[valves] == Status.ACTIVE
-        return np.where(regulates, links.setting[valves], self.opening * FAR)
+        way = np.where(links.status[valves] == Status.CLOSED, -self.opening, self.opening)
+        return np.where(regulates, links.setting[valves], way * FAR)
 
     def fixed_from(self, *starts: FloatArray) -> Point | None:
         return best_of(*(self.problem.improve(self.constant(values)) for values in starts))
 
     @cached_property
     def fixed(self) -> Point:
-        best = self.fixed_from(self.present_settings())
-        if (best is None or not best.feasible) and np.abs(self.present_settings()).min() < FAR:
-            best = best_of(best, self.fixed_from(self.opening * FAR))
+        best, starts = None, (self.hint, self.present_settings(), self.opening * FAR)
+        for start in dict.fromkeys(tuple(values) for values in starts if values is not None):
+            if best is None or not best.feasible:
+                best = best_of(best, self.fixed_from(np.array(start)))
         if best is None:
             raise ComputationError("the network has no solution with the scheme's valves open.")
         for _ in range(2 * self.thorough):
@@ -154,16 +160,32 @@ class Optimiser:
     def _free(self) -> Point:
         """Every valve free at every step."""
         best = self._best_from([[self._at_each_step(law) for law in self.fixed.laws]])
+        if self.problem.installation.notes:  # the file's own timetables may beat any fixed setting
+            best = best_of(best, self.problem.improve(self._as_in_baseline())) or best
         others = self._probes(best)
         if not others:
             return best
         # Steps are all but independent, so each can take the best that any search found for it.
         points, starts = [best, *others], best.laws[0].starts
+        if any(not np.array_equal(law.starts, starts) for law in best.laws):
+            return best_of(*points) or best
         scores = [self._step_scores(point, starts) for point in points]
         values = np.array([values_of(point.laws) for point in points])
         choice = np.tile(np.argmin(scores, axis=0), len(self.valves))
         mixed = with_values(best.laws, values[choice, np.arange(len(choice))])
         return best_of(*points, self.problem.improve(mixed) if choice.any() else None) or best
+
+    def _as_in_baseline(self) -> list[ValveLaw]:
+        """Timetables that give the baseline's pressures again, whatever controls made them."""
+        baseline, laws = self.problem.service.baseline, self.constant(self.opening * FAR)
+        for v, (site, link) in enumerate(zip(self.sites, self.valves, strict=True)):
+            if site.link == link:
+                held = baseline.junction_pressure[:, held_node(self.case.network, link)]
+                status = baseline.tables.status[:, link]
+                way = np.select([status <= Status.CLOSED, status == Status.OPEN], [-1, 1], 0)
+                values = np.clip(held + way * self.opening[v], site.min_setting, site.max_setting)
+                laws[v] = ValveLaw(link, values, baseline.times.copy(), np.arange(len(values)))
+        return [self._at_each_step(law) for law in laws]
 
     def _step_scores(self, point: Point, starts: IntArray) -> FloatArray:
         steps = np.searchsorted(point.result.times, starts)
@@ -178,7 +200,8 @@ class Optimiser:
     def _probes(self, point: Point) -> list[Point]:
         """The optimum with each valve held shut, or for one that is shut, held open."""
         found = []
-        for v in range(len(self.valves) * self.thorough):
+        by_flow = np.argsort(point.result.valves["flow"].max(axis=0), kind="stable")
+        for v in by_flow[: MOST_PROBES * self.thorough].tolist():
             is_shut = (point.result.valves["status"][:, v] <= Status.CLOSED).all()
             laws = list(point.laws)
             laws[v] = self._pushed(point, v, 1 if is_shut else -1)

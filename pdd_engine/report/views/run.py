@@ -1,6 +1,7 @@
 """The baseline against each scheme."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from pdd_engine.report.display import Column, Display, Table
@@ -59,10 +60,12 @@ def verdict(subject: str, case: Mapping[str, Any], outcome: Outcome, display: Di
     return sentences
 
 
-def scheme_tables(outcome: Outcome, schemes: Cases, display: Display) -> list[Table]:
+def scheme_tables(
+    outcome: Outcome, schemes: Cases, display: Display, settings_in_terminal: bool = True
+) -> list[Table]:
     cases = {"baseline": outcome.figures["baseline"], **schemes}
     found = [case_table(outcome.title, cases), _value_table(schemes)]
-    found.append(_valve_table(schemes, display))
+    found.append(replace(_valve_table(schemes, display), in_terminal=settings_in_terminal))
     if "ili" in cases["baseline"]:
         found.append(_table("IWA indicators", cases, _INDICATORS))
     bands = {
@@ -127,7 +130,7 @@ def _valve_table(schemes: Cases, display: Display) -> Table:
             facts["max_flow_l_s"],
         )
         for name, case in schemes.items()
-        for valve, facts in case["valves"].items()
+        for valve, facts in case["duties"].items()
     ]
     return Table("Settings", columns, rows)
 

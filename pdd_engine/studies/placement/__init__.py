@@ -1,0 +1,1 @@
+"""Where new valves pay most."""

@@ -1,0 +1,174 @@
+"""The search for the best 1, 2, ... new valves.
+
+The best few choices of each size are kept. The next size grows from all of them, by a single
+pipe or by a whole cut. Every proposal is optimised briefly, the best ones fully, and then valves
+are swapped one at a time for as long as that helps. The effort follows from the size of the
+network, never from the clock, so the result is the same on any machine.
+"""
+
+import time
+from collections.abc import Iterable, Iterator
+from functools import cache
+from itertools import combinations
+from math import comb
+
+import numpy as np
+
+from pdd_engine.model.arrays import BoolArray
+from pdd_engine.model.progress import announce
+from pdd_engine.studies.optimise import FAR
+from pdd_engine.studies.parallel import Mapper
+from pdd_engine.studies.placement.moves import Move, Scout
+from pdd_engine.studies.placement.trials import Choice, Found, Ground, NewValve, Trial, try_choice
+
+# A trial costs about this many link-steps before its first hydraulic step.
+TRIAL_OVERHEAD = 60_000
+WORK_PER_ROUND = 12_000_000  # link-steps
+FEWEST_TRIALS = 8
+FINALISTS, SWAP_ROUNDS, MOST_CLOSED = 4, 4, 8
+WORTHWHILE = 0.003  # m
+
+
+class TimeUpError(Exception):
+    """The search was told to stop."""
+
+
+class Placer:
+    """`deadline` is on the monotonic clock."""
+
+    def __init__(
+        self,
+        ground: Ground,
+        allowed: BoolArray,
+        may_close: bool,
+        mapper: Mapper,
+        deadline: float,
+        effort: float = 1.0,
+    ) -> None:
+        self.ground, self.allowed, self.may_close = ground, allowed, may_close
+        self.mapper, self.deadline = mapper, deadline
+        self.network = network = ground.baseline.case.network
+        directions = len(ground.sites) + len(network.tanks) + 2
+        work = len(network.links) * len(ground.baseline.result.times) * (1 + directions / 8)
+        self.trials = max(int(effort * WORK_PER_ROUND / (work + TRIAL_OVERHEAD)), FEWEST_TRIALS)
+        self.width = int(np.clip(self.trials // 40, 1, 5))
+        self.found: dict[Choice, Found] = {}
+        self._tried: set[tuple[Choice, bool]] = set()
+        self._scout, self._cuts = cache(self._new_scout), cache(self._find_cuts)
+        self.most = 0
+
+    def best(self, size: int, count: int = 1) -> list[Found]:
+        """Of equally good choices, those that close fewer pipes come first."""
+        of_size = (found for found in self.found.values() if len(found.choice.valves) == size)
+        return sorted(
+            of_size, key=lambda f: (f.rank[0], round(f.rank[1], 4), len(f.choice.closed), f.choice)
+        )[:count]
+
+    def search(self, size: int, most: int) -> None:
+        """Find the best choices of `size`, the smaller sizes being done."""
+        self.most = most
+        if size == 1:
+            self._run([Trial(Choice(), (), thorough=True)], size)
+        self._run(self._proposals(size), size)
+        self._refine(size)
+        for _ in range(SWAP_ROUNDS * bool(self.best(size))):
+            before = self.best(size)[0]
+            self._run(self._swaps(before, size), size)
+            self._refine(size)
+            after = self.best(size)[0]
+            if after.rank > (before.rank[0], before.rank[1] - WORTHWHILE):
+                break
+
+    def _run(self, trials: Iterable[Trial], size: int) -> None:
+        fresh = []
+        for trial in trials:
+            if (trial.choice, trial.thorough) not in self._tried:
+                self._tried.add((trial.choice, trial.thorough))
+                fresh.append(trial)
+        for found in self.mapper(try_choice, fresh):
+            if isinstance(found, Found):
+                self._keep(found)
+            announce(f"Placing valve {size} of {self.most}: {len(self.found):,} choices tried")
+            if time.monotonic() > self.deadline:
+                raise TimeUpError
+
+    def _keep(self, found: Found) -> None:
+        known = self.found.get(found.choice)
+        if known is None or found.rank < known.rank:
+            self.found[found.choice] = found
+
+    def _refine(self, size: int) -> None:
+        leaders = self.best(size, min(FINALISTS * self.width // 2, 2 * FINALISTS))
+        self._run((Trial(found.choice, found.settings, True) for found in leaders), size)
+
+    def _proposals(self, size: int) -> Iterator[Trial]:
+        pipes = np.flatnonzero(self.allowed).tolist()
+        if comb(len(pipes), size) <= 3 * self.trials:
+            for root in self.best(0):
+                yield from (self._grown(root, Move(0, each)) for each in combinations(pipes, size))
+        parents = self.best(size - 1, self.width)
+        for place, parent in enumerate(parents):
+            share = 1 if len(parents) == 1 else 0.5 if place == 0 else 0.5 / (len(parents) - 1)
+            moves = self._scout(parent.choice).singles(max(int(self.trials * share), 2))
+            yield from (self._grown(parent, move) for move in moves)
+        guesses = []
+        for smaller in range(size):
+            for parent in self.best(smaller, 1 + (self.width > 2)):
+                for move in self._cuts(parent.choice):
+                    pipes_cut = len(move.inlets) + len(move.outlets)
+                    needed = size - smaller
+                    closing = self.may_close and needed <= len(move.inlets) and needed < pipes_cut
+                    if closing or pipes_cut == needed:
+                        trial = self._grown(parent, move, needed)
+                        guesses.append((parent.rank[1] - move.gain, trial))
+        yield from (trial for _, trial in sorted(guesses)[: self.trials // 2])
+
+    def _swaps(self, found: Found, size: int) -> list[Trial]:
+        """Each valve moved to a neighbouring pipe, or to the best places left without it."""
+        valves = found.choice.valves
+        rests = [self._without(found, valve) for valve in valves]
+        self._run(rests, size)
+        trials = []
+        for valve, rest in zip(valves, rests, strict=True):
+            if parent := self.found.get(rest.choice):
+                scout = self._scout(parent.choice)
+                moves = scout.singles(max(self.trials // len(valves), 1))
+                moves += [Move(0, (pipe,)) for pipe in scout.neighbours(valve.pipe)]
+                # The others may have been useless alone, so they start from where they were.
+                was = parent._replace(settings=rest.start)
+                trials += [self._grown(was, move) for move in moves]
+        return trials
+
+    def _without(self, found: Found, valve: NewValve) -> Trial:
+        valves = found.choice.valves
+        index = len(self.ground.sites) + valves.index(valve)
+        choice = found.choice._replace(valves=tuple(other for other in valves if other != valve))
+        return Trial(choice, found.settings[:index] + found.settings[index + 1 :])
+
+    def _grown(self, parent: Found, move: Move, valve_count: int | None = None) -> Trial:
+        """With valves on the first `valve_count` pipes of a move, and the rest closed."""
+        own, links, pipes = len(self.ground.sites), self.network.links, move.inlets + move.outlets
+        settings = dict(zip(parent.choice.valves, parent.settings[own:], strict=True))
+        for pipe in pipes[:valve_count]:
+            still = abs(parent.flow[pipe]) < 1e-3
+            forward = bool(self.ground.forward[pipe] if still else parent.flow[pipe] > 0)
+            held = (links.end if forward else links.start)[pipe]
+            setting = -FAR if pipe in move.outlets else FAR
+            if move.drop and pipe in move.inlets and held < len(parent.low_pressure):
+                setting = float(parent.low_pressure[held]) - move.drop
+            settings[NewValve(pipe, forward)] = setting
+        closed = parent.choice.closed + pipes[len(pipes[:valve_count]) :]
+        valves = tuple(sorted(settings))
+        start = parent.settings[:own] + tuple(settings[valve] for valve in valves)
+        return Trial(Choice(valves, tuple(sorted(closed))), start)
+
+    def _new_scout(self, choice: Choice) -> Scout:
+        placed = [valve.pipe for valve in choice.valves]
+        allowed = self.allowed.copy()
+        allowed[[*placed, *choice.closed]] = False
+        adjustable = np.array([site.link for site in self.ground.sites] + placed, np.int64)
+        return Scout(self.network, self.found[choice], allowed, adjustable)
+
+    def _find_cuts(self, choice: Choice) -> list[Move]:
+        largest = self.most - len(choice.valves) + MOST_CLOSED * self.may_close
+        return self._scout(choice).cuts(largest) if largest > 1 else []
