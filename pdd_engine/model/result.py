@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,6 +106,11 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result of {self.network.name}: {len(self.steps):,} steps, {self.engine} engine>"
+
+    def _repr_html_(self) -> str:
+        table = pd.DataFrame([self.summary]).to_html(index=False, float_format="{:,.6g}".format)
+        notes = "".join(f"<p>Warning: {escape(text)}</p>" for text in self.warnings)
+        return f"<div><p><b>{escape(repr(self)[1:-1])}</b></p>{table}{notes}</div>"
 
     @property
     def times(self) -> IntArray:
