@@ -203,6 +203,6 @@ def doubts(facts: ZoneFacts, splits: dict[str, Split | Unavailable]) -> list[str
         if consumption > 1.01 * per_day(billed):
             warnings.append(
                 f"LCP finds no leakage inside buildings: without any, consumption is already "
-                f"{consumption:,.0f} m³/day against {per_day(billed):,.0f} billed."
+                f"{consumption:,.0f} m³/day against {per_day(billed):,.0f} m³/day billed."
             )
     return warnings
