@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+# Where a formula could start: a spreadsheet set to semicolons or tabs starts a cell there too.
+_FORMULA = re.compile(r"^(?=[\t\r])|(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@＝＋－＠])")
+_NOT_FINITE = re.compile(r"nan|-?inf")
 _NUMBER = "%.7g"
 
 
@@ -42,7 +44,8 @@ def csv_lines(table: pd.DataFrame) -> Iterator[str]:
         # Time-by-id tables are large; one format call per row is ten times quicker than csv's.
         numbers = f",{_NUMBER}" * table.shape[1] + "\n"
         for label, row in zip(table.index, table.to_numpy(), strict=True):
-            yield _row([label])[:-1] + (numbers % tuple(row.tolist())).replace("nan", "")
+            cells = numbers % tuple(row.tolist())
+            yield _row([label])[:-1] + (_NOT_FINITE.sub("", cells) if "n" in cells else cells)
     else:
         yield from map(_row, table.itertuples(index=indexed, name=None))
 
@@ -54,8 +57,8 @@ def _row(cells: Any) -> str:
 
 
 def _cell(value: Any) -> str:
-    if isinstance(value, str):
-        return f"'{value}" if _FORMULA.match(value) else value
-    if pd.isna(value):
-        return ""
-    return _NUMBER % value if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return _NUMBER % value if math.isfinite(value) else ""
+    if isinstance(value, int | np.number):
+        return str(value)
+    return "" if pd.isna(value) is True else _FORMULA.sub("'", str(value))

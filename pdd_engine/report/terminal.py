@@ -5,7 +5,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from pdd_engine.report.display import Display, Table, view_of
+from pdd_engine.report.display import Display, Table, Wording
 from pdd_engine.scenario.outcome import Outcome
 
 PIPED_WIDTH = 200
@@ -24,16 +24,16 @@ def console(stderr: bool = False) -> Console:
 
 
 def show(outcome: Outcome, display: Display) -> None:
-    screen, view = console(), view_of(outcome)
-    tables = [table for table in view.tables(outcome, display) if table.in_terminal and table.rows]
+    screen, wording = console(), Wording.of(outcome, display)
+    tables = [table for table in wording.tables if table.in_terminal]
     for table in tables:
         screen.print(plain(table.title, "bold"))
         screen.print(_rich_table(table, display))
         screen.print()
-    for sentence in view.answer(outcome, display):
+    for sentence in wording.answer:
         screen.print(plain(sentence), soft_wrap=True)
     shown = {cell for table in tables for row in table.rows for cell in row}
-    for warning in (warning for warning in outcome.warnings if warning not in shown):
+    for warning in (warning for warning in wording.warnings if warning not in shown):
         screen.print(plain(f"Warning: {warning}", "yellow"), soft_wrap=True)
 
 

@@ -1,0 +1,100 @@
+"""An outcome as one HTML file that needs no network, and as a fragment for notebooks."""
+
+import json
+from functools import cache
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from pdd_engine.report.display import Display, Wording
+from pdd_engine.report.figures.content import Content
+from pdd_engine.scenario.outcome import Outcome
+
+HERE = Path(__file__).parent
+MOST_SENTENCES = 10  # the rest of the answer starts folded
+MOST_BUTTONS = 6  # more choices than this go in a list
+MOST_OPEN_ROWS = 40  # a longer table starts folded
+MOST_ROWS = 2000
+
+
+@cache
+def _templates() -> Environment:
+    return Environment(
+        loader=FileSystemLoader(HERE),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+
+def page_html(outcome: Outcome, content: Content, display: Display) -> str:
+    panels = list(content.panels.values())
+    data = {
+        "panels": [
+            {"name": name, "figures": [chart.figure for chart in panel.charts]}
+            for name, panel in content.panels.items()
+        ],
+        "figures": [chart.figure for chart in content.charts],
+        "map": content.map,
+    }
+    has_charts = content.charts or any(panel.charts for panel in panels)
+    scripts = [_plotly_js()] if has_charts else []
+    scripts += [HERE / "symbols.js", HERE / "map.js"] if content.map else []
+    return (
+        _templates()
+        .get_template("page.html")
+        .render(
+            **_words(outcome, display),
+            content=content,
+            panels=panels,
+            opening=list(content.panels).index(content.opening) if panels else 0,
+            most_sentences=MOST_SENTENCES,
+            as_buttons=len(panels) <= MOST_BUTTONS,
+            files=list(dict.fromkeys(path.name for path in outcome.inputs)),
+            version=version("pdd-engine"),
+            style=_verbatim(HERE / "page.css"),
+            scripts=[_verbatim(path) for path in (*scripts, HERE / "page.js")],
+            data=_script_json(data),
+        )
+    )
+
+
+def notebook_html(outcome: Outcome, display: Display) -> str:
+    return _templates().get_template("notebook.html").render(**_words(outcome, display))
+
+
+def _words(outcome: Outcome, display: Display) -> dict[str, Any]:
+    wording = Wording.of(outcome, display)
+    tables = [
+        {
+            "title": table.title,
+            "headings": table.headings(display),
+            "numeric": table.numeric(),
+            "rows": table.cells(display)[:MOST_ROWS],
+            "left_out": max(len(table.rows) - MOST_ROWS, 0),
+            "folded": not table.in_terminal or len(table.rows) > MOST_OPEN_ROWS,
+        }
+        for table in wording.tables
+    ]
+    return {"outcome": outcome, "wording": wording, "tables": tables}
+
+
+def _plotly_js() -> Path:
+    spec = find_spec("plotly")
+    assert spec and spec.origin
+    return Path(spec.origin).parent / "package_data" / "plotly.min.js"
+
+
+def _verbatim(path: Path) -> Markup:
+    return Markup(path.read_text(encoding="utf-8"))
+
+
+def _script_json(data: Any) -> Markup:
+    """With no "<" in it, nothing in the data can end its script element."""
+    text = json.dumps(data, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+    return Markup(text.replace("<", "\\u003c"))
