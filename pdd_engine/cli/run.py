@@ -4,39 +4,61 @@ from typing import Annotated
 
 import typer
 
-from pdd_engine.cli.common import (
-    Changes,
-    Engine,
-    EngineName,
-    Json,
-    Out,
-    Units,
-    UnitSystem,
-    deliver,
-    parse_changes,
-)
+from pdd_engine.cli import common
+from pdd_engine.cli.common import EngineName, UnitSystem
 
 
 def command(
-    source: Annotated[str, typer.Argument(metavar="SCENARIO.toml")],
-    changes: Changes = None,
-    engine: Engine = EngineName.native,
-    out: Out = None,
-    as_json: Json = False,
-    units: Units = UnitSystem.si,
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="SCENARIO.toml|NETWORK.inp", help="A scenario, or a network by itself."
+        ),
+    ],
+    losses: Annotated[
+        str | None,
+        typer.Option(metavar="SHARE", help='For a network: its leakage, as 25% or "900 m3/day".'),
+    ] = None,
+    min_pressure: Annotated[
+        str | None,
+        typer.Option(metavar="PRESSURE", help='What customers must keep, as 20 or "30 psi".'),
+    ] = None,
+    included: Annotated[
+        bool,
+        typer.Option(
+            "--losses-included/--losses-on-top",
+            help="For a network: whether its demands already hold the losses.",
+        ),
+    ] = True,
+    duration: common.Duration = None,
+    changes: common.Changes = None,
+    engine: common.Engine = EngineName.native,
+    threads: common.Threads = None,
+    scheduler: common.Scheduler = None,
+    out: common.Out = None,
+    as_json: common.Json = False,
+    units: common.Units = UnitSystem.si,
 ) -> None:
-    """Simulate the baseline, then optimise or simulate each scheme, and value it.
+    """Find the best valve settings, and what they save.
 
     \b
-    Example:
+    Examples:
       pdd run scenarios/l_town.toml
+      pdd run epyt:Balerma --losses 25% --min-pressure 15
     """
     from pdd_engine.api.run import run
+    from pdd_engine.report.study import Study
 
-    deliver(
-        lambda: run(source, changes=parse_changes(changes), engine=engine),
-        source,
-        out,
-        as_json,
-        units,
-    )
+    def job() -> Study:
+        return run(
+            source,
+            losses=losses,
+            min_pressure=min_pressure,
+            losses_included=included,
+            changes=common.parse_changes(changes) | ({"duration": duration} if duration else {}),
+            engine=engine,
+            threads=threads,
+            client=scheduler,
+        )
+
+    common.deliver(job, source, out, as_json, units)

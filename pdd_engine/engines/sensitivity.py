@@ -6,12 +6,13 @@ The kernel gives each step's `response`: how its outputs change in each *directi
     outputs      leakage, consumption, AZP, each tank's inflow, watched flows, watched heads
 
 Here those are chained to *parameters*: the values of all laws, then one for each outflow change
-unless the caller spreads them otherwise. `inputs` says how far each parameter moves each direction
-at each step, so the derivative of any output is a row of the response times `inputs`.
+unless the caller spreads them otherwise. `moves` says how far each parameter moves each direction
+at each step, so the derivative of any output is a row of the response times `moves`.
 """
 
 from collections.abc import Callable
 from enum import Enum, auto
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +21,7 @@ from pdd_engine.engines.case import Case, Watch
 from pdd_engine.engines.native import engine as native
 from pdd_engine.model.arrays import FloatArray, IntArray
 from pdd_engine.model.controls import Status
+from pdd_engine.model.limits import check_table_size
 from pdd_engine.model.network import NONE
 from pdd_engine.model.result import ENDED_BY_CLOCK, Keep
 from pdd_engine.model.units import SECONDS_PER_DAY
@@ -67,10 +69,15 @@ class Sensitivity:
         )
         if any(law.modulated for law in laws):
             self._close_loops()
-        self.inputs = self._driven(len(watch.changes), spread)
-        self._delay = sparse.csr_array((count, self.inputs.shape[1]))
+        self.moves = self._driven(len(watch.changes), spread)
+        self._delay = np.zeros((count, self.moves.shape[2]))
         if network.tanks and count > 1:
             self._carry_through_tanks()
+
+    @cached_property
+    def inputs(self) -> sparse.csr_array:
+        """`moves` with a row for each step and direction. With a value per step it is sparse."""
+        return sparse.csr_array(self.moves.reshape(-1, self.moves.shape[2]))
 
     def local(self, quantity: Quantity, steps: IntArray, index: IntArray | int) -> FloatArray:
         """Outputs by directions."""
@@ -101,7 +108,7 @@ class Sensitivity:
 
     def head_changes(self, change: FloatArray) -> FloatArray:
         """Steps by watched nodes, for a change of the parameters."""
-        moved = (self.inputs @ change).reshape(len(self.response), 1, -1)
+        moved = (self.moves @ change)[:, None, :]
         return (moved @ self.response[:, :, -len(self.nodes) :])[:, 0]
 
     def mean_gradient(self, total: str, weights: FloatArray | None = None) -> FloatArray:
@@ -109,7 +116,7 @@ class Sensitivity:
         result = self.result
         weights = result.weights if weights is None else weights
         local = weights[:, None] * self.response[:, :, TOTALS.index(total)]
-        gradient = local.ravel() @ self.inputs
+        gradient = np.tensordot(local, self.moves)
         # A step that starts later lengthens the one before it.
         jumps = -np.diff(result.steps[total], prepend=0.0) / max(result.duration, 1)
         return gradient + jumps @ self._delay
@@ -134,54 +141,47 @@ class Sensitivity:
         opened: FloatArray = np.linalg.pinv(system).astype(float).transpose(0, 2, 1)
         self.response, self._settings = opened @ self.response, opened[:, :, : len(self.case.laws)]
 
-    def _driven(self, changes: int, spread: Spread | None) -> sparse.csr_array:
+    def _driven(self, changes: int, spread: Spread | None) -> FloatArray:
         """What the parameters move directly."""
-        times, (count, directions) = self.result.times, self.response.shape[:2]
-        first_row = np.arange(count) * directions
-        rows, columns, offset = [], [], 0
-        weights: list[np.ndarray] = []
-        for v, law in enumerate(self.case.laws):
-            picks = [law.picks_at(times)]
-            shares: list[np.ndarray] = [np.ones(count)]
-            if law.flows is not None:
+        times, laws, (count, directions) = (
+            self.result.times,
+            self.case.laws,
+            self.response.shape[:2],
+        )
+        extra = spread(times).toarray().reshape(count, changes, -1) if spread else np.eye(changes)
+        own = sum(len(law.values) for law in laws)
+        check_table_size(count * directions * (own + extra.shape[-1]))
+        moves, steps, first = (
+            np.zeros((count, directions, own + extra.shape[-1])),
+            np.arange(count),
+            0,
+        )
+        moves[:, directions - changes :, own:] = extra
+        for v, law in enumerate(laws):
+            if law.flows is None:
+                moves[steps, v, first + law.picks_at(times)] = 1.0
+            else:
                 left, share, _ = _flow_table(law, self.result.valves["flow"][:, v])
-                picks, shares = [left, np.minimum(left + 1, len(law.flows) - 1)], [1 - share, share]
-            rows += [first_row + v] * len(picks)
-            columns += [offset + pick for pick in picks]
-            weights += shares
-            offset += len(law.values)
-        if changes:
-            each = sparse.kron(np.ones((count, 1)), sparse.eye_array(changes))
-            extra = sparse.coo_array(spread(times) if spread else each)
-            step, change = np.divmod(extra.row, changes)
-            rows.append(first_row[step] + directions - changes + change)
-            columns.append(offset + extra.col)
-            weights.append(extra.data)
-            offset += extra.shape[1]
-        entries = np.concatenate(weights), (np.concatenate(rows), np.concatenate(columns))
-        return sparse.csr_array(entries, (count * directions, offset))
+                moves[steps, v, first + left] = 1 - share
+                moves[steps, v, first + np.minimum(left + 1, len(law.flows) - 1)] += share
+            first += len(law.values)
+        return moves
 
     def _carry_through_tanks(self) -> None:
         """Differentiate V' = V + q·Δt, where a tank that ends a step fixes V' and frees Δt."""
         result, tanks = self.result, self.case.network.tanks
-        (count, directions), parameters = self.response.shape[:2], self.inputs.shape[1]
-        first, size = len(self.case.laws), len(tanks)
-        steps = np.repeat(np.arange(count), size)
-        driven = self.rows(Quantity.TANK_INFLOW, steps, np.tile(np.arange(size), count)).toarray()
-        driven = driven.reshape(count, size, parameters)
-        inflows = slice(len(TOTALS), len(TOTALS) + size)
-        by_level = self.response[:, first : first + size, inflows].transpose(0, 2, 1)
+        levels = slice(len(self.case.laws), len(self.case.laws) + len(tanks))
+        inflows = self.response[:, :, len(TOTALS) : len(TOTALS) + len(tanks)].transpose(0, 2, 1)
         limits = np.array([(tank.min_level, tank.max_level) for tank in tanks])
         level, inflow, area = (result.tanks[name] for name in ("level", "inflow", "area"))
         free = (np.abs(level[:, :, None] - limits) > 1e-9).all(axis=2)
         per_volume = (free / np.maximum(area, NEGLIGIBLE))[:, :, None]
 
-        rise, delay = np.zeros_like(driven), np.zeros((count, parameters))
-        volume = np.zeros((size, parameters))
+        moves, delay, volume = self.moves, self._delay, np.zeros_like(self.moves[0, levels])
         spans = zip(np.diff(result.times).tolist(), result.steps["ended_by"].tolist(), strict=False)
         late, at_limit = False, ~free.all(axis=1)
         for k, (seconds, cause) in enumerate(spans):
-            volume += seconds * (driven[k] + by_level[k] @ rise[k])
+            volume += seconds * (inflows[k] @ moves[k])
             if cause != ENDED_BY_CLOCK:
                 delay[k + 1] = delay[k] - (volume[cause] / inflow[k, cause] if cause >= 0 else 0)
             if late or cause != ENDED_BY_CLOCK:
@@ -189,11 +189,7 @@ class Sensitivity:
             late = cause != ENDED_BY_CLOCK
             if at_limit[k + 1]:
                 volume *= free[k + 1, :, None]
-            rise[k + 1] = volume * per_volume[k + 1]
-        stored = sparse.coo_array(rise.reshape(-1, parameters))
-        rows = stored.row // size * directions + first + stored.row % size
-        self.inputs += sparse.csr_array((stored.data, (rows, stored.col)), self.inputs.shape)
-        self._delay = sparse.csr_array(delay)
+            moves[k + 1, levels] = volume * per_volume[k + 1]
 
 
 def _flow_table(law: ValveLaw, flow: FloatArray) -> tuple[IntArray, FloatArray, FloatArray]:

@@ -1,4 +1,4 @@
-"""`pdd run`: the baseline, then each scheme."""
+"""The outcome of a baseline and its solved schemes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,9 +12,8 @@ from pdd_engine.model.units import clock
 from pdd_engine.scenario.case_files import CaseFiles
 from pdd_engine.scenario.figures import baseline_figures, ranking, scheme_figures
 from pdd_engine.scenario.outcome import Outcome
-from pdd_engine.scenario.schemes import SchemeSolver, Solved
-from pdd_engine.scenario.setup import Setup, Source
-from pdd_engine.scenario.sites import find_plans
+from pdd_engine.scenario.schemes import Solved
+from pdd_engine.scenario.setup import Setup
 
 NO_SAVING = 1e-3  # of the baseline's leakage
 
@@ -25,13 +24,6 @@ class RunDetail:
 
     setup: Setup
     solved: dict[str, Solved]
-
-
-def run_scenario(source: Source, engine: str) -> Outcome:
-    plans = find_plans(source)
-    setup = Setup.of(source, engine)
-    check_limit(setup)
-    return run_outcome(setup, SchemeSolver(setup).solve_all(plans))
 
 
 def check_limit(setup: Setup) -> None:

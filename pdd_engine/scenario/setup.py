@@ -36,7 +36,7 @@ class Source:
 
     @classmethod
     def read(cls, path: Path, changes: Mapping[str, Any] | None = None) -> "Source":
-        if path.suffix.lower() == ".inp" or is_shipped(str(path)):
+        if is_network(path):
             raise InputError(f"{path} is a network. Write a scenario for it with `pdd init`.")
         return cls.of(path, with_changes(read_toml(path), changes or {}))
 
@@ -76,6 +76,10 @@ class Source:
                 f"The run lasts only {clock(seconds)} h; volumes are scaled to a day.",
             )
         return seconds, ()
+
+
+def is_network(path: Path) -> bool:
+    return path.suffix.lower() == ".inp" or is_shipped(str(path))
 
 
 def _named(path: Path, network: str) -> str | Path:

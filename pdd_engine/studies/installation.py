@@ -76,6 +76,13 @@ def faces_forward(baseline: Baseline, site: Site) -> bool:
     return bool(baseline.result.per_day(baseline.result.tables.flow[:, site.link]) >= 0)
 
 
+def facing(baseline: Baseline, site: Site) -> Site:
+    """The site with its direction made explicit, so that it holds under another baseline."""
+    links = baseline.case.network.links
+    ends = links.end if faces_forward(baseline, site) else links.start
+    return site._replace(toward=int(ends[site.link]))
+
+
 def released(network: Network, links: list[int]) -> tuple[Network, tuple[str, ...]]:
     """Without the controls and rule actions on `links`."""
     operated = [link for link in links if network.operated_links()[link]]

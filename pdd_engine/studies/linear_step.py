@@ -1,4 +1,4 @@
-"""One step of the search: the linear programme that the sensitivities give, solved by HiGHS.
+"""One step of the search: the linear programme that the sensitivities give, solved by scipy.
 
 Broken limits are elastic, so that a step always exists. The others join as they become active.
 """
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint, milp, nnls
 
 from pdd_engine.engines.sensitivity import Quantity, Sensitivity
 from pdd_engine.model.arrays import BoolArray, FloatArray, IntArray
@@ -17,6 +17,8 @@ PENALTY = 1e3  # per metre of a broken limit
 MOST_ROUNDS = 12
 TOLERANCE = 1e-4  # m
 NEGLIGIBLE = 1e-7
+BINDING = 0.01  # m
+FEW_VALUES, DENSE_ROWS, FAR_DOWNHILL = 40, 300, 2e4
 
 
 class Rows(NamedTuple):
@@ -57,8 +59,12 @@ def linear_step(
     """`pressure_slack` is steps by junctions. The limits of `suspects` are tried first."""
     nodes = sensitivity.nodes[sensitivity.nodes < pressure_slack.shape[1]]
     slack, most = np.minimum(pressure_slack[:, nodes], 1e6), 4 * len(gradient) + 8
-    reach = abs(sensitivity.inputs) @ np.maximum(-bounds[0], bounds[1])
-    rows = [_within_reach(block, reach.reshape(len(slack), -1)) for block in rows]
+    reach = np.abs(sensitivity.moves) @ np.maximum(-bounds[0], bounds[1])
+    rows = [_within_reach(block, reach) for block in rows]
+    if len(gradient) <= FEW_VALUES and (
+        step := _dense_step(sensitivity, gradient, nodes, slack, rows, shape, bounds)
+    ):
+        return step
     chosen, likely = np.zeros(slack.shape, bool), np.flatnonzero(np.isin(nodes, suspects))
     if len(likely):
         chosen[np.argsort(slack[:, likely], axis=0)[: max(most // len(likely), 3)], likely] = True
@@ -73,8 +79,79 @@ def linear_step(
         predicted = slack + sensitivity.head_changes(change)[:, : len(nodes)]
         if not _choose_worst(chosen, np.where(chosen, np.inf, predicted), -TOLERANCE, most):
             break
-    binding = nodes[np.unique(columns[predicted[steps, columns] < 0.01])]
+    binding = nodes[np.unique(columns[predicted[steps, columns] < BINDING])]
     return Step(change, -float(gradient @ change), breach, binding)
+
+
+def _dense_step(
+    sensitivity: Sensitivity,
+    gradient: FloatArray,
+    nodes: IntArray,
+    slack: FloatArray,
+    rows: Sequence[Rows],
+    shape: Shape | None,
+    bounds: tuple[FloatArray, FloatArray],
+) -> Step | None:
+    """The same step for few values, without HiGHS's set-up time."""
+    moves, size = sensitivity.moves, len(gradient)
+    blocks = [(np.eye(size), -bounds[0]), (-np.eye(size), bounds[1]), *([shape] if shape else [])]
+    for block in rows:
+        matrix = np.einsum("rd,rdp->rp", block.local, moves[block.steps])
+        if block.earlier is not None:
+            matrix += np.einsum("rd,rdp->rp", block.earlier, moves[block.steps - 1])
+        blocks.append((matrix, block.slack))
+    chosen = np.zeros(slack.shape, bool)
+    _choose_worst(chosen, slack, np.inf, DENSE_ROWS)
+    for _ in range(MOST_ROUNDS):
+        steps, columns = np.nonzero(chosen)
+        local = sensitivity.local(Quantity.HEAD, steps, nodes[columns])
+        matrices, slacks = zip(
+            *blocks, (np.einsum("rd,rdp->rp", local, moves[steps]), slack[chosen]), strict=True
+        )
+        if (
+            solution := _solve_dense(gradient, np.vstack(matrices), np.concatenate(slacks))
+        ) is None:
+            return None
+        change, breach = solution
+        predicted = slack + sensitivity.head_changes(change)[:, : len(nodes)]
+        if not _choose_worst(chosen, np.where(chosen, np.inf, predicted), -TOLERANCE, DENSE_ROWS):
+            break
+    change = np.clip(np.where(np.abs(change) > NEGLIGIBLE, change, 0.0), *bounds)
+    return Step(change, -float(gradient @ change), breach, nodes[predicted.min(axis=0) < BINDING])
+
+
+def _solve_dense(
+    gradient: FloatArray, matrix: FloatArray, slack: FloatArray
+) -> tuple[FloatArray, float] | None:
+    downhill, broken = -FAR_DOWNHILL * gradient, slack < 0
+    if (change := _project(downhill, matrix, slack)) is not None:
+        return change, 0.0
+    # The limits cannot all be kept: find the least breach, and then the best step with it.
+    elastic = np.vstack([np.c_[matrix, broken], np.eye(len(gradient) + 1)[-1]])
+    least = _project(np.r_[0 * gradient, -FAR_DOWNHILL], elastic, np.r_[slack, 0.0])
+    if least is None:
+        return None
+    change = _project(downhill, matrix, slack + broken * (least[-1] + TOLERANCE / 10))
+    return least[:-1] if change is None else change, max(float(least[-1]), 0.0)
+
+
+def _project(point: FloatArray, matrix: FloatArray, slack: FloatArray) -> FloatArray | None:
+    """The nearest x to `point` with slack + matrix · x ≥ 0, or None if there is none.
+
+    From a point far enough downhill this is the linear programme's solution. It is Lawson and
+    Hanson's least-distance problem, which non-negative least squares solves.
+    """
+    scale = np.linalg.norm(point) + 1.0
+    system = np.vstack([matrix.T, -(slack + matrix @ point) / scale])
+    last = np.eye(len(system))[-1]
+    try:
+        residual = system @ nnls(system, last)[0] - last
+    except RuntimeError:
+        return None
+    if residual[-1] > -1e-9:
+        return None
+    nearest = point - scale * residual[:-1] / residual[-1]
+    return nearest if (slack + matrix @ nearest).min() > -TOLERANCE else None
 
 
 def _choose_worst(chosen: BoolArray, slack: FloatArray, below: float, most: int) -> bool:

@@ -108,6 +108,10 @@ class Problem:
         """
         return _Search(self, tuple(start), shape, pinned).run(to_beat)
 
+    def forecast(self, start: Sequence[ValveLaw], steps: int) -> Point | None:
+        """What the linear model expects after a few steps. Its laws were not simulated."""
+        return _Search(self, tuple(start), None, NONE).forecast(steps)
+
 
 def values_of(laws: Sequence[ValveLaw]) -> FloatArray:
     return np.concatenate([law.values for law in laws])
@@ -132,9 +136,22 @@ class _Search:
         room = WATCHED_VALUES // len(service.baseline.times) // directions
         self.watched = problem.critical(service.baseline.lowest_pressure - service.floor, room)
         self.suspects = np.empty(0, np.int64)
+        self.best: Point | None = None
+
+    def forecast(self, steps: int) -> Point | None:
+        laws, expected, move = self.start, None, np.full(len(self.low), FIRST_MOVE)
+        for _ in range(steps):
+            here = self._simulate(laws)
+            here = self._differentiate(*here) if here and here[0].breach < HOPELESS else None
+            if not (here and (step := self._step(*here, move, False))):
+                break
+            laws = with_values(laws, values_of(here[0].laws) + step.change)
+            expected = Point(laws, here[0].result, here[0].value - step.gain, step.breach)
+            if abs(step.gain) < 10 * self.problem.precision and here[0].breach < 0.1:
+                break
+        return expected or self.best
 
     def run(self, to_beat: float) -> Point | None:
-        self.best: Point | None = None
         first, precision = self._simulate(self.start), self.problem.precision
         if first is None or first[0].breach > HOPELESS:
             return self.best
@@ -282,7 +299,7 @@ class _Search:
                 sensitivity, gradient, slack, rows + edges, shape, bounds, self.suspects
             )
             enough = step and (abs(step.gain) > 10 * problem.precision or not point.feasible)
-            if step and enough and step.breach <= KEPT:
+            if len(result.times) <= 2 or (step and enough and step.breach <= KEPT):
                 break
         return step
 

@@ -16,7 +16,7 @@ from pdd_engine.model.network import Network
 from pdd_engine.model.zones import parts, supplied
 from pdd_engine.studies.placement.trials import Found
 
-GREATEST_DROP = 60.0  # m
+LEAST_DROP, GREATEST_DROP = 0.1, 60.0  # m
 DROPS = 12
 # What a cut pipe must earn, as a share of the length of all pipe that has the pressure to spare.
 PRICES = (0.4, 0.25, 0.16, 0.1, 0.06, 0.035, 0.02, 0.01, 0.004)
@@ -83,7 +83,8 @@ class Scout:
         """The best pipes, but of a run of pipes that do much the same, only the first."""
         ranked = np.flatnonzero(self.allowed)[np.argsort(-score[self.allowed], kind="stable")]
         feeding: dict[int, float] = {}
-        chosen, repeats = [], []
+        chosen: list[int] = []
+        repeats: list[int] = []
         for pipe in ranked[: 20 * count].tolist():
             same = score[pipe] > 0.7 * feeding.get(self.upstream[pipe], np.inf)
             (repeats if same else chosen).append(pipe)
@@ -93,11 +94,8 @@ class Scout:
 
     def cuts(self, largest: int) -> list[Move]:
         """Of 2 to `largest` pipes, the most promising first."""
-        levels = (
-            np.quantile(self.slack[self.slack > 0.1], np.arange(DROPS) / DROPS, method="lower")
-            if (self.slack > 0.1).any()
-            else []
-        )
+        spare = np.sort(self.slack[self.slack > LEAST_DROP])
+        levels = spare[:: max(len(spare) // DROPS, 1)]
         moves: dict[tuple, Move] = {}
         # A valve that the scheme sets can either stay as it is, or come down with the region.
         for follows in (False, True)[: 1 + bool(len(self.adjustable))]:

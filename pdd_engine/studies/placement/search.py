@@ -1,31 +1,40 @@
 """The search for the best 1, 2, ... new valves.
 
 The best few choices of each size are kept. The next size grows from all of them, by a single
-pipe or by a whole cut. Every proposal is optimised briefly, the best ones fully, and then valves
-are swapped one at a time for as long as that helps. The effort follows from the size of the
-network, never from the clock, so the result is the same on any machine.
+pipe or by a whole cut. Every proposal is screened by its sensitivities and the best are optimised.
+Then valves are swapped one at a time for as long as that helps. The effort follows from the size
+of the network, never from the clock, so the result does not depend on the machine's speed.
 """
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from itertools import combinations
 from math import comb
+from typing import Any
 
 import numpy as np
 
 from pdd_engine.model.arrays import BoolArray
 from pdd_engine.model.progress import announce
 from pdd_engine.studies.optimise import FAR
-from pdd_engine.studies.parallel import Mapper
+from pdd_engine.studies.parallel import Failure, Mapper
 from pdd_engine.studies.placement.moves import Move, Scout
-from pdd_engine.studies.placement.trials import Choice, Found, Ground, NewValve, Trial, try_choice
+from pdd_engine.studies.placement.trials import (
+    Choice,
+    Found,
+    Ground,
+    NewValve,
+    Trial,
+    optimise_choice,
+    screen_choice,
+)
 
 # A trial costs about this many link-steps before its first hydraulic step.
 TRIAL_OVERHEAD = 60_000
 WORK_PER_ROUND = 12_000_000  # link-steps
 FEWEST_TRIALS = 8
-FINALISTS, SWAP_ROUNDS, MOST_CLOSED = 4, 4, 8
+BATCH, SWAP_ROUNDS, MOST_CLOSED = 4, 4, 8
 WORTHWHILE = 0.003  # m
 
 
@@ -53,7 +62,8 @@ class Placer:
         self.trials = max(int(effort * WORK_PER_ROUND / (work + TRIAL_OVERHEAD)), FEWEST_TRIALS)
         self.width = int(np.clip(self.trials // 40, 1, 5))
         self.found: dict[Choice, Found] = {}
-        self._tried: set[tuple[Choice, bool]] = set()
+        self._screened: set[Choice] = set()
+        self.finalists, self._count = BATCH * (1 + self.width), 0
         self._scout, self._cuts = cache(self._new_scout), cache(self._find_cuts)
         self.most = 0
 
@@ -68,38 +78,46 @@ class Placer:
         """Find the best choices of `size`, the smaller sizes being done."""
         self.most = most
         if size == 1:
-            self._run([Trial(Choice(), (), thorough=True)], size)
-        self._run(self._proposals(size), size)
-        self._refine(size)
+            self._optimise([Trial(Choice(), ())], size)
+        self._explore(self._proposals(size), size)
         for _ in range(SWAP_ROUNDS * bool(self.best(size))):
             before = self.best(size)[0]
-            self._run(self._swaps(before, size), size)
-            self._refine(size)
-            after = self.best(size)[0]
-            if after.rank > (before.rank[0], before.rank[1] - WORTHWHILE):
+            self._explore(self._swaps(before, size), size)
+            if self.best(size)[0].rank > (before.rank[0], before.rank[1] - WORTHWHILE):
                 break
 
-    def _run(self, trials: Iterable[Trial], size: int) -> None:
-        fresh = []
-        for trial in trials:
-            if (trial.choice, trial.thorough) not in self._tried:
-                self._tried.add((trial.choice, trial.thorough))
-                fresh.append(trial)
-        for found in self.mapper(try_choice, fresh):
-            if isinstance(found, Found):
-                self._keep(found)
-            announce(f"Placing valve {size} of {self.most}: {len(self.found):,} choices tried")
-            if time.monotonic() > self.deadline:
-                raise TimeUpError
+    def _explore(self, trials: Iterable[Trial], size: int) -> None:
+        """Screen them all, then optimise those whose forecast could still make a leader."""
+        fresh = {trial.choice: trial for trial in trials if trial.choice not in self._screened}
+        self._screened |= fresh.keys()
+        forecasts = []
+        try:
+            for forecast in self._map(screen_choice, list(fresh.values()), size):
+                forecasts.append(forecast)
+        except (TimeUpError, KeyboardInterrupt):
+            if forecasts and (found := optimise_choice(self.ground, min(forecasts)[1])):
+                self.found.setdefault(found.choice, found)
+            raise
+        forecasts.sort()
+        for first in range(0, min(len(forecasts), self.finalists), BATCH):
+            leaders = self.best(size, self.width)
+            if len(leaders) == self.width and forecasts[first][0] > leaders[-1].rank and first:
+                break
+            self._optimise([trial for _, trial in forecasts[first : first + BATCH]], size)
 
-    def _keep(self, found: Found) -> None:
-        known = self.found.get(found.choice)
-        if known is None or found.rank < known.rank:
+    def _optimise(self, trials: list[Trial], size: int) -> None:
+        fresh = [trial for trial in trials if trial.choice not in self.found]
+        for found in self._map(optimise_choice, fresh, size):
             self.found[found.choice] = found
 
-    def _refine(self, size: int) -> None:
-        leaders = self.best(size, min(FINALISTS * self.width // 2, 2 * FINALISTS))
-        self._run((Trial(found.choice, found.settings, True) for found in leaders), size)
+    def _map(self, job: Callable[[Ground, Trial], Any], trials: list[Trial], size: int) -> Iterator:
+        for value in self.mapper(job, trials):
+            if value is not None and not isinstance(value, Failure):
+                yield value
+            self._count += 1
+            announce(f"Placing valve {size} of {self.most}: {self._count:,} trials")
+            if time.monotonic() > self.deadline:
+                raise TimeUpError
 
     def _proposals(self, size: int) -> Iterator[Trial]:
         pipes = np.flatnonzero(self.allowed).tolist()
@@ -127,7 +145,7 @@ class Placer:
         """Each valve moved to a neighbouring pipe, or to the best places left without it."""
         valves = found.choice.valves
         rests = [self._without(found, valve) for valve in valves]
-        self._run(rests, size)
+        self._optimise(rests, size)
         trials = []
         for valve, rest in zip(valves, rests, strict=True):
             if parent := self.found.get(rest.choice):
@@ -154,8 +172,9 @@ class Placer:
             forward = bool(self.ground.forward[pipe] if still else parent.flow[pipe] > 0)
             held = (links.end if forward else links.start)[pipe]
             setting = -FAR if pipe in move.outlets else FAR
-            if move.drop and pipe in move.inlets and held < len(parent.low_pressure):
-                setting = float(parent.low_pressure[held]) - move.drop
+            if pipe in move.inlets and held < len(parent.low_pressure):
+                lowered = parent.low_pressure[held] - move.drop
+                setting = float(lowered if move.drop else parent.high_pressure[held])
             settings[NewValve(pipe, forward)] = setting
         closed = parent.choice.closed + pipes[len(pipes[:valve_count]) :]
         valves = tuple(sorted(settings))

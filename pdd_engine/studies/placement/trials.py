@@ -13,13 +13,13 @@ from pdd_engine.model.controls import Status
 from pdd_engine.model.network import NONE, LinkKind, Pattern
 from pdd_engine.model.result import EVERY_STEP
 from pdd_engine.model.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from pdd_engine.studies.installation import Site, faces_forward, install
+from pdd_engine.studies.installation import Site, facing, install
 from pdd_engine.studies.objective import Objective
 from pdd_engine.studies.optimise import Optimiser
 from pdd_engine.studies.search import Problem, values_of
 from pdd_engine.studies.service import Service
 
-QUICK_STEPS, QUICK_PRECISION = 5, 0.01
+FORECAST_STEPS, PRECISION, MOST_STEPS = 3, 0.003, 20
 
 
 class NewValve(NamedTuple):
@@ -39,7 +39,6 @@ class Trial(NamedTuple):
 
     choice: Choice
     start: tuple[float, ...]
-    thorough: bool = False
 
 
 class Found(NamedTuple):
@@ -50,6 +49,7 @@ class Found(NamedTuple):
     rank: tuple[float, float]
     slack: FloatArray  # the least of each junction
     low_pressure: FloatArray
+    high_pressure: FloatArray
     flow: FloatArray  # the daily volume of each link
     throttling: BoolArray  # links that mostly hold a pressure, and so hide what lies upstream
     shut: BoolArray  # links that never pass water
@@ -74,13 +74,7 @@ class Ground:
     def of(cls, baseline: Baseline, problem: Problem) -> "Ground":
         case, installed = _coarse(baseline.case), problem.installation
         result = solve(case, "native", EVERY_STEP)
-        links = case.network.links
-        sites = tuple(
-            site._replace(
-                toward=int((links.end if faces_forward(baseline, site) else links.start)[site.link])
-            )
-            for site in installed.sites
-        )
+        sites = tuple(facing(baseline, site) for site in installed.sites)
         return cls(
             Baseline(case, result),
             Service.of(result, problem.service.wanted),
@@ -96,20 +90,24 @@ class Ground:
         return Site(links.id[valve.pipe], valve.pipe, LinkKind.PRV, int(toward))
 
 
-def try_choice(ground: Ground, trial: Trial) -> Found | None:
+def _optimiser(ground: Ground, trial: Trial) -> Optimiser:
     sites = ground.sites + tuple(map(ground.site, trial.choice.valves))
     installation = install(ground.baseline, sites, ground.closed + trial.choice.closed)
-    problem = Problem(installation, ground.service, ground.objective)
-    if not trial.thorough:
-        problem = replace(problem, precision=QUICK_PRECISION, most_steps=QUICK_STEPS)
-    optimiser = Optimiser(problem, trial.thorough, np.array(trial.start) if trial.start else None)
-    if not sites:
-        point = problem.evaluate(())
-    elif trial.thorough:
-        point = optimiser.fixed
-    else:
-        point = optimiser.fixed_from(np.array(trial.start))
-    if point is None:
+    problem = Problem(installation, ground.service, ground.objective, PRECISION, MOST_STEPS)
+    return Optimiser(problem, thorough=False, hint=np.array(trial.start) if trial.start else None)
+
+
+def screen_choice(ground: Ground, trial: Trial) -> tuple[tuple[float, float], Trial] | None:
+    """The rank that the sensitivities forecast, and the trial with better starting settings."""
+    optimiser = _optimiser(ground, trial)
+    point = optimiser.problem.forecast(optimiser.constant(trial.start), FORECAST_STEPS)
+    return point and (point.rank, trial._replace(start=tuple(values_of(point.laws).tolist())))
+
+
+def optimise_choice(ground: Ground, trial: Trial) -> Found | None:
+    optimiser = _optimiser(ground, trial)
+    sites, installation = optimiser.sites, optimiser.problem.installation
+    if (point := optimiser.fixed if sites else optimiser.problem.evaluate(())) is None:
         return None
     result = solve(installation.case.with_laws(point.laws), "native", EVERY_STEP)
     network, status = ground.baseline.case.network, result.tables.status
@@ -126,6 +124,7 @@ def try_choice(ground: Ground, trial: Trial) -> Found | None:
         rank=point.rank,
         slack=np.minimum(ground.service.pressure_slack(result).min(axis=0), 1e3),
         low_pressure=result.junction_pressure.min(axis=0)[: network.junction_count],
+        high_pressure=result.junction_pressure.max(axis=0)[: network.junction_count],
         flow=result.per_day(result.tables.flow)[:links],
         throttling=throttling[:links],
         shut=shut[:links],

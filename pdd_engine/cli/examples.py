@@ -1,0 +1,22 @@
+"""`pdd examples`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(help="Where to put them.")] = Path("examples"),
+) -> None:
+    """Copy the example scenarios and their networks into a folder.
+
+    \b
+    Example:
+      pdd examples examples
+    """
+    from pdd_engine.api.start import examples
+    from pdd_engine.report.terminal import console, plain
+
+    count, first = len(examples(folder)), folder / "scenarios" / "hillside_town.toml"
+    console().print(plain(f"{count} files are in {folder}. Try: pdd run {first}"), soft_wrap=True)

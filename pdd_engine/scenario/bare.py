@@ -1,0 +1,145 @@
+"""`pdd run NETWORK.inp`: a scenario made up from two figures, with every assumption stated."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdd_engine.files.toml import toml_text
+from pdd_engine.model import units
+from pdd_engine.model.errors import ComputationError, InputError, counted, listing
+from pdd_engine.model.leakage import Leakage
+from pdd_engine.model.network import LinkKind
+from pdd_engine.model.outflows import emitter_terms, favad_terms
+from pdd_engine.scenario.outcome import Outcome
+from pdd_engine.scenario.place import Placing
+from pdd_engine.scenario.run import what_binds
+from pdd_engine.scenario.scheme_schema import CONTROLS
+from pdd_engine.scenario.schemes import SchemeSolver
+from pdd_engine.scenario.setup import Setup, Source
+from pdd_engine.scenario.simulate import open_source
+from pdd_engine.scenario.sites import find_plans
+from pdd_engine.scenario.study import run_scenario
+from pdd_engine.studies.parallel import Workers
+
+MIN_PRESSURE = 20.0
+MOST_STEPS = 400
+NEW_VALVES, EFFORT = 3, 0.3
+WORTH_SETTING = 0.005  # of the leakage, below which the file's own valves are not enough
+ENOUGH = 0.9  # of what the most valves save
+
+
+def run_network(
+    network: str | Path,
+    losses: str | float | None,
+    min_pressure: str | float | None,
+    included: bool,
+    changes: Mapping[str, Any],
+    engine: str,
+    workers: Workers,
+) -> Outcome:
+    source = open_source(network, {})
+    assumed, notes = _assumptions(source, losses, min_pressure, included, changes)
+    source = source.changed(assumed | dict(changes))
+    setup = Setup.of(source, engine)
+    valves, note = _valves(setup, workers)
+    schemes = [{"name": control, "control": control} for control in CONTROLS if valves]
+    source = source.changed({"valve": valves, "scheme": schemes} if valves else {})
+    outcome = run_scenario(source, engine, workers, strict=False)
+    notes.append(note)
+    heading = "\n".join(["Written by `pdd run`, which assumed:", *(f"- {text}" for text in notes)])
+    return replace(
+        outcome,
+        figures={**outcome.figures, "assumptions": notes},
+        warnings=outcome.warnings + (() if valves else (note,)),
+        files={**outcome.files, "scenario.toml": toml_text(source.portable(), heading)},
+    )
+
+
+def _assumptions(
+    source: Source,
+    losses: str | float | None,
+    min_pressure: str | float | None,
+    included: bool,
+    changes: Mapping[str, Any],
+) -> tuple[dict[str, Any], list[str]]:
+    network, notes = source.network, []
+    values: dict[str, Any] = {}
+    if losses is not None:
+        values["leakage"] = _amount(losses) | {"n1": Leakage.model_fields["n1"].default}
+        values["leakage"]["included_in_demands"] = included
+        held = "are part of the file's demands" if included else "come on top of the file's demands"
+        n1 = changes.get("leakage.n1", values["leakage"]["n1"])
+        notes += [
+            f"The losses, {losses}, are leakage, spread by pipe length and pressure, and {held}.",
+            f"Leakage follows pressure with N1 = {n1}. The saving grows with it: measure it.",
+        ]
+    elif emitter_terms(network) or favad_terms(network):
+        notes.append("Leakage is that of the file's own emitters and [LEAKAGE].")
+    elif not any(key.startswith("leakage") for key in changes):
+        raise InputError(
+            f"{source.path} has no leakage of its own. Say how much is lost, as in --losses 25%."
+        )
+    if not any(key.startswith("consumption") for key in changes):
+        notes.append("Consumption does not depend on pressure.")
+    limit = MIN_PRESSURE if min_pressure is None else min_pressure
+    metres = units.parse_quantity(limit, units.PRESSURE_UNITS, 1.0)
+    values["service"] = {"min_pressure": metres}
+    notes.append(
+        f"Every junction with demand must keep {metres:.4g} m, or its lowest pressure now."
+    )
+    duration, step = network.times.duration, network.times.hydraulic_step
+    if duration > max(MOST_STEPS * step, units.SECONDS_PER_DAY) and "duration" not in changes:
+        values["duration"] = "24 h"
+        notes.append(
+            f"Only the first 24 of the model's {duration / units.SECONDS_PER_HOUR:,.0f} hours were "
+            "run. Use --duration if a later day has a higher peak."
+        )
+    return values, notes
+
+
+def _amount(losses: str | float) -> dict[str, Any]:
+    if isinstance(losses, str) and any(letter.isalpha() for letter in losses):
+        flow = units.parse_quantity(losses, units.FLOW_UNITS, None)
+        return {"volume": flow * units.SECONDS_PER_DAY}
+    share = units.parse_quantity(losses, units.FRACTION_UNITS, 1.0)
+    if not 0 < share < 1:
+        raise InputError(
+            f'losses of {losses} must be a share below 100 %, as 25%, or as "900 m3/day".'
+        )
+    return {"share": share}
+
+
+def _valves(setup: Setup, workers: Workers) -> tuple[list[dict[str, Any]], str]:
+    """The file's PRVs or, if they can save next to nothing, new ones as well."""
+    source, links = setup.source, setup.source.network.links
+    own = list(links.id[(links.kind == LinkKind.PRV) & ~source.network.always_closed()])
+    listed = [{"id": name} for name in own]
+    source = source.changed({"valve": listed, "scheme": [{"control": "fixed"}]})
+    setup, leakage = replace(setup, source=source), setup.baseline.result.summary["leakage_m3_day"]
+    if own:
+        try:
+            solved = SchemeSolver(setup).solve(find_plans(source)[0])
+            saved = leakage - solved.result.summary["leakage_m3_day"]
+        except ComputationError:
+            saved = 0.0
+        # Valves that follow controls may well need more than one fixed setting.
+        operated = source.network.operated_links()[source.network.find_links(own)].any()
+        if saved > WORTH_SETTING * leakage or operated:
+            return listed, f"The schemes set the file's {counted(len(own), 'PRV')}: {listing(own)}."
+    lead = "The file's PRVs can save next to nothing" if own else "The file has no PRV"
+    source = source.changed({"valve": []})
+    placing = Placing(source, setup.engine, replace(setup, source=source))
+    placed = placing.find(NEW_VALVES, workers, np.inf, EFFORT)
+    savings = [leakage - solved.result.summary["leakage_m3_day"] for solved in placed]
+    if max(savings, default=0) <= 1e-6 * leakage:
+        why = what_binds(setup, placed[-1]) if placed else "every valve would break a limit"
+        return listed, f"{lead}, and no new one was found that saves anything: {why}."
+    chosen = next(
+        s for s, saved in zip(placed, savings, strict=True) if saved >= ENOUGH * max(savings)
+    )
+    new = placing.new_valves(chosen)
+    pipes = listing(valve["pipe"] for valve in new)
+    return new, f"{lead}, so new ones are proposed on: {pipes}. `pdd place` searches further."
