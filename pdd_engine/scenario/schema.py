@@ -20,6 +20,7 @@ from pdd_engine.model.schema import (
 from pdd_engine.model.selection import Selection
 from pdd_engine.model.units import LENGTH_UNITS
 from pdd_engine.scenario.batch_schema import Sweep, Uncertainty
+from pdd_engine.scenario.calibrate_schema import Calibrate, Measurement
 from pdd_engine.scenario.compare_schema import Comparison
 from pdd_engine.scenario.scheme_schema import Scheme, Valve
 from pdd_engine.scenario.tariff import Tariff
@@ -122,6 +123,10 @@ class Scenario(Schema):
     """For `pdd place`."""
     compare: Comparison = Comparison()
     """For `pdd compare`."""
+    measurement: tuple[Measurement, ...] = ()
+    """What `pdd calibrate` fits to, or imposes on the model."""
+    calibrate: Calibrate = Calibrate()
+    """For `pdd calibrate`."""
     uncertainty: Uncertainty | None = None
     """Gives each saving a band, by Monte Carlo."""
     sweep: tuple[Sweep, ...] = ()

@@ -1,0 +1,1 @@
+"""Fitting leakage and consumption to measurements, and saying how sure the result is."""

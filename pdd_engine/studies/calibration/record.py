@@ -1,0 +1,160 @@
+"""What was measured, on the model's time, and how a run is read at the same moments."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from pdd_engine.model.arrays import FloatArray, IntArray
+from pdd_engine.model.network import NONE
+from pdd_engine.model.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
+
+Z_95 = 1.959964
+LEAST_FLOW = 0.2  # of a meter's typical flow; below this its error no longer shrinks
+
+
+class Measured(StrEnum):
+    INFLOW = "inflow"
+    FLOW = "flow"
+    PRESSURE = "pressure"
+    LEVEL = "level"
+    HEAD = "head"
+    SETTING = "setting"
+    REAL_LOSS = "real_loss"
+    CONSUMPTION = "consumption"
+    NIGHT_USE = "night_use"
+
+
+FLOWS = (Measured.INFLOW, Measured.FLOW)
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Each value is the mean from `start` to `end` [s], or that of an instant if they are equal.
+
+    Attributes
+    ----------
+    element
+        The node or link, where the quantity has one.
+    accuracy, relative
+        The 95 % limit of one reading: in SI, or as a fraction of the reading.
+    stated
+        Whether the user gave the accuracy. If not, the residuals may show a better one.
+    """
+
+    name: str
+    quantity: Measured
+    start: IntArray
+    end: IntArray
+    values: FloatArray
+    element: int = NONE
+    accuracy: float = 0.0
+    relative: bool = False
+    stated: bool = False
+
+    @property
+    def middle(self) -> IntArray:
+        return (self.start + self.end) // 2
+
+    def deviation(self, values: FloatArray) -> FloatArray:
+        """The standard deviation of readings of this size."""
+        if not self.relative:
+            return np.full(len(values), self.accuracy / Z_95)
+        least = LEAST_FLOW * np.sqrt(np.mean(self.values**2))
+        return self.accuracy / Z_95 * np.maximum(np.abs(values), least)
+
+    def sampling(self, times: IntArray) -> sparse.csr_array:
+        """Readings by solved steps. A step holds until the next, but a level moves evenly."""
+        if self.quantity == Measured.LEVEL:
+            return _interpolating(times, self.middle)
+        return _averaging(times, self.start, self.end)
+
+
+@dataclass(frozen=True, eq=False)
+class Total:
+    """A mean flow [m³/s] and its 95 % limit, over the record or between two hours of each day."""
+
+    name: str
+    quantity: Measured
+    value: float
+    accuracy: float
+    hours: tuple[int, int] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """`loggers` and `totals` are fitted; `drivers` are imposed on the model.
+
+    `step` is the time step [s] that the loggers call for. The model's first day is
+    `first_weekday`, counted from Monday as 0.
+    """
+
+    loggers: tuple[Series, ...]
+    totals: tuple[Total, ...]
+    drivers: tuple[Series, ...]
+    step: int
+    first_weekday: int
+    weekend: tuple[int, ...]
+
+    @cached_property
+    def span(self) -> tuple[int, int]:
+        """From the first reading to the last, and at least a day."""
+        first = min((int(logger.start[0]) for logger in self.loggers), default=0)
+        ends = (int(logger.end[-1]) for logger in self.loggers)
+        return first, max([first + SECONDS_PER_DAY, *ends])
+
+    @cached_property
+    def rows(self) -> list[slice]:
+        """Where each logger lies in a vector of all readings. The totals follow the last."""
+        ends = np.cumsum([0, *(len(logger.values) for logger in self.loggers)]).tolist()
+        return list(map(slice, ends[:-1], ends[1:]))
+
+    @cached_property
+    def values(self) -> FloatArray:
+        totals = [total.value for total in self.totals]
+        return np.concatenate([*(logger.values for logger in self.loggers), totals])
+
+    @property
+    def readings(self) -> int:
+        return len(self.values) - len(self.totals)
+
+    def has(self, *quantities: Measured) -> bool:
+        given = {each.quantity for each in self.loggers} | {each.quantity for each in self.totals}
+        return not given.isdisjoint(quantities)
+
+    def mean_weights(
+        self, times: IntArray, start_clock: int, hours: tuple[int, int] | None = None
+    ) -> FloatArray:
+        """The share of each solved step in a daily mean, or in the mean between two hours."""
+        first, last = self.span
+        if hours is None:
+            start = np.array([first])
+            days = (last + self.step - first) // SECONDS_PER_DAY  # the last reading lasts a step
+            end = start + days * SECONDS_PER_DAY
+        else:
+            begin, length = (SECONDS_PER_HOUR * h for h in (hours[0], hours[1] - hours[0]))
+            wait = (begin - start_clock - first) % SECONDS_PER_DAY
+            start = np.arange(first + wait, last, SECONDS_PER_DAY)
+            end = np.minimum(start + length % SECONDS_PER_DAY, last)
+        return (end - start) / (end - start).sum() @ _averaging(times, start, end)
+
+
+def _averaging(times: IntArray, start: IntArray, end: IntArray) -> sparse.csr_array:
+    end = np.maximum(end, start + 1)
+    first = np.searchsorted(times, start, "right") - 1
+    counts = np.searchsorted(times, end) - first
+    row = np.repeat(np.arange(len(start)), counts)
+    step = first[row] + np.arange(len(row)) - np.repeat(np.cumsum(counts) - counts, counts)
+    edges = np.append(times, max(end.max(), times[-1] + 1))
+    overlap = np.minimum(edges[step + 1], end[row]) - np.maximum(edges[step], start[row])
+    return sparse.csr_array((overlap / (end - start)[row], (row, step)), (len(start), len(times)))
+
+
+def _interpolating(times: IntArray, moments: IntArray) -> sparse.csr_array:
+    position = np.interp(moments, times, np.arange(len(times)))
+    left = np.minimum(position.astype(np.int64), len(times) - 2)
+    row, share = np.arange(len(moments)), position - left
+    entries = np.r_[1 - share, share], (np.r_[row, row], np.r_[left, left + 1])
+    return sparse.csr_array(entries, (len(moments), len(times)))
