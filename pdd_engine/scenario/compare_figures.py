@@ -57,6 +57,7 @@ def zone_entry(trial: Trial, scenario: Scenario) -> Figures:
         "junctions": len(zone.junctions),
         "input_m3_day": per_day(trial.inflow),
         "loggers": {role: ids[node] for role, node in loggers._asdict().items()},
+        "average_deviation_m": trial.average_deviation,
         "reference_hour": trial.reference_hour,
         "night_use_l_s": (facts.night_use or 0.0) / LITRE,
         "n1": facts.n1,

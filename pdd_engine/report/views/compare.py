@@ -52,11 +52,14 @@ def _verdict(scheme: str, name: str, zone: Figures, display: Display) -> str:
     key, error = "leakage_saving_m3_day", "leakage_saving_error"
     if scheme == NO_SCHEME:
         key, error = "leakage_before_m3_day", "first_step_error"
-    volume, methods = display.quantity(zone["simulated"][key], "m³/day"), _available(zone)
-    claim = f'Scheme "{scheme}" saves {volume} of leakage in zone {name}'
+    sign, methods = -1 if zone["simulated"][key] < 0 else 1, _available(zone)
+    volume = display.quantity(sign * zone["simulated"][key], "m³/day")
+    claim = (
+        f'Scheme "{scheme}" {"saves" if sign > 0 else "adds"} {volume} of leakage in zone {name}'
+    )
     if scheme == NO_SCHEME:
         claim = f"Zone {name} leaks {volume}"
-    predicted = [found[key] for found in methods.values()]
+    predicted = [sign * found[key] for found in methods.values()]
     low, high = display.number(min(predicted), "m³/day"), display.number(max(predicted), "m³/day")
     text = f"{claim}; the methods give {low if low == high else f'{low} to {high}'}."
     errors = {method: found[error] for method, found in methods.items() if found[error] is not None}
@@ -117,19 +120,18 @@ def tables(outcome: Outcome, display: Display) -> list[Table]:
 
 
 def _loggers(title: str, scheme: Figures) -> Table:
-    columns = [Column("Zone"), Column("In scope"), Column("Inlet"), Column("Average point")]
-    columns += [Column("Critical point"), Column("Hour", decimals=0), Column("N1", decimals=2)]
+    names = ("Zone", "In scope", "Inlet", "Average point", "Critical point")
+    numbers = {
+        "average_deviation_m": Column("Average off by", "m"),
+        "reference_hour": Column("Hour", decimals=0),
+        "n1": Column("N1", decimals=2),
+    }
     rows = [
-        [
-            name,
-            "yes" if z["in_scope"] else "no",
-            *z["loggers"].values(),
-            z["reference_hour"],
-            z["n1"],
-        ]
-        for name, z in scheme["zones"].items()
+        [name, "yes" if zone["in_scope"] else "no", *zone["loggers"].values()]
+        + [zone[key] for key in numbers]
+        for name, zone in scheme["zones"].items()
     ]
-    return Table(f"Virtual loggers: {title}", columns, rows)
+    return Table(f"Virtual loggers: {title}", [*map(Column, names), *numbers.values()], rows)
 
 
 def _errors(name: str, scheme: Figures, in_terminal: bool) -> Table:

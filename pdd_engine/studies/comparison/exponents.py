@@ -4,7 +4,6 @@ Each is the mean of the junctions' exponents weighted by their flows, which is t
 small, even change of pressure would show.
 """
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +25,7 @@ class Outflow(NamedTuple):
         return float(self.response[readings].sum() / total) if total > 0 else None
 
 
-class Outflows(NamedTuple):
+class ZoneOutflows(NamedTuple):
     leakage: Outflow
     in_buildings: Outflow
     use: Outflow
@@ -41,27 +40,23 @@ def all_terms(case: Case) -> tuple[Term, ...]:
     return case.outflows.terms + emitter_terms(case.network) + favad_terms(case.network)
 
 
-def zone_outflows(day: MeanDay, junctions: IntArray) -> Outflows:
+def zone_outflows(day: MeanDay, junctions: IntArray) -> ZoneOutflows:
     terms = all_terms(day.case)
     pressure = np.maximum(day.pressure[:, junctions], 0.0)
-    consumption = day.consumption[:, junctions]
-
-    def total(chosen: Iterable[Term]) -> Outflow:
-        flow, response = np.zeros((2, len(pressure)))
-        for role, coefficient, exponent in chosen:
-            size = consumption if role == Role.SHARE_OF_DEMAND else pressure ** exponent[junctions]
-            flow += size @ coefficient[junctions]
-            response += size @ (coefficient * exponent)[junctions]
-        return Outflow(flow, response)
-
-    behind_meter = [term for term in terms if term.role == Role.CONSUMPTION]
+    fixed_use = day.consumption[:, junctions]
+    leakage, in_buildings, use = np.zeros((3, 2, len(pressure)))
     # A night-flow split lists the use that follows pressure before the leakage in buildings.
-    uses = int(any(term.role == Role.LEAKAGE_IN_DEMAND for term in terms))
-    shares = [term for term in terms if term.role == Role.SHARE_OF_DEMAND]
-    in_buildings = total(behind_meter[uses:])
-    use = np.maximum(consumption.sum(axis=1) - in_buildings.flow, 0.0)
-    return Outflows(
-        leakage=total(filter(is_leakage, terms)),
-        in_buildings=in_buildings,
-        use=Outflow(use, total(behind_meter[:uses] + shares).response),
-    )
+    use_is_next = any(term.role == Role.LEAKAGE_IN_DEMAND for term in terms)
+    for term in terms:
+        coefficient, exponent = term.coefficient[junctions], term.exponent[junctions]
+        flow, total = coefficient * pressure**exponent, leakage
+        if term.role == Role.SHARE_OF_DEMAND:
+            flow, total = coefficient * day.consumption[:, junctions], use
+        elif term.role == Role.CONSUMPTION:
+            total, use_is_next = use if use_is_next else in_buildings, False
+        if not is_leakage(term):  # as in the engines, each takes from what the others have left
+            flow = np.minimum(flow, fixed_use)
+            fixed_use = fixed_use - flow
+        total += flow.sum(axis=1), flow @ exponent
+    use[0] += fixed_use.sum(axis=1)
+    return ZoneOutflows(Outflow(*leakage), Outflow(*in_buildings), Outflow(*use))

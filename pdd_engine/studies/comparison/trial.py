@@ -19,8 +19,8 @@ from pdd_engine.methods import night_flow
 from pdd_engine.methods.side_by_side import METHOD_NAMES, Estimate, Unavailable, evaluate, per_day
 from pdd_engine.methods.zone import FlowOutlet, Outlet, Readings, TimedOutlet, Zone
 from pdd_engine.model.arrays import BoolArray, FloatArray
-from pdd_engine.studies.comparison.exponents import Outflows, zone_outflows
-from pdd_engine.studies.comparison.loggers import Loggers, Mains
+from pdd_engine.studies.comparison.exponents import ZoneOutflows, zone_outflows
+from pdd_engine.studies.comparison.loggers import Loggers, Mains, deviations
 from pdd_engine.studies.comparison.mean_day import CLOCK, MeanDay
 from pdd_engine.studies.comparison.zones import SEEPAGE, FedZone
 
@@ -130,6 +130,12 @@ class Trial:
         return night_flow.minimum_night_flow(self.inflow)[0] if hour is None else hour
 
     @property
+    def average_deviation(self) -> float:
+        """How far the average point's mean pressure lies above the zone's [m]."""
+        column = np.searchsorted(self.zone.junctions, self.loggers.average)
+        return float(deviations(self.before, self.zone)[:, column].mean())
+
+    @property
     def demand_factor(self) -> float | None:
         """Consumption in the reference hour over its daily mean."""
         _, used = self.flows(self.before)
@@ -208,5 +214,5 @@ class Trial:
         return night_flow.steps_in_hour(len(CLOCK), self.reference_hour)
 
     @cached_property
-    def _outflows(self) -> Outflows:
+    def _outflows(self) -> ZoneOutflows:
         return zone_outflows(self.before, self.zone.junctions)
