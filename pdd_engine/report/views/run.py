@@ -44,7 +44,14 @@ def verdict(subject: str, case: Mapping[str, Any], outcome: Outcome, display: Di
         f"of leakage{cut}, and {daily(case['consumption_saving_m3_day'])} of consumption."
     ]
     if case["benefit_per_year"] is not None:
-        worth = f"That is worth {_money(case['benefit_per_year'], outcome)} a year"
+        benefit = case["benefit_per_year"]
+        verb = "is worth" if benefit >= 0 else "loses"
+        worth = f"That {verb} {_money(abs(benefit), outcome)} a year"
+        if bursts := case["burst_saving_per_year"]:
+            effect = "fewer bursts save" if bursts > 0 else "more bursts cost"
+            worth += f", {effect} {_money(abs(bursts), outcome)}"
+        if upkeep := case["upkeep_per_year"]:
+            worth += f", upkeep takes {_money(upkeep, outcome)}"
         if case["cost"]:
             years = case["payback_years"]
             repaid = "is never repaid" if years is None else f"is repaid in {_period(years)}"
