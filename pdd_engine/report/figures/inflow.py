@@ -85,8 +85,7 @@ def _zone_charts(zone: Zone, display: Display) -> list[Chart]:
     if zone.leakage.reasons:
         record.pop()
     axes = flow_axis("Daily mean inflow"), flow_axis("Night inflow")
-    calendar = {"type": "date", "showgrid": False, "ticks": "outside", "automargin": True}
-    by_date = plot.figure(record, calendar, flow_axis("Inflow") | {"rangemode": "tozero"})
+    by_date = plot.figure(record, plot.CALENDAR, flow_axis("Inflow") | {"rangemode": "tozero"})
     by_date["layout"]["legend"]["itemsizing"] = "constant"
     return [
         Chart(

@@ -16,7 +16,7 @@ from pdd_engine.model.units import clock
 from pdd_engine.model.zones import pressure_zones
 from pdd_engine.report.display import Display
 from pdd_engine.report.figures import plot
-from pdd_engine.report.figures.positions import positions
+from pdd_engine.report.figures.positions import east_west_scale, positions
 
 MOST_VALUES = 3_300_000  # in all layers, times and cases together; each takes 2.7 bytes
 MOST_TIMES = 170
@@ -55,8 +55,9 @@ def network_map(
     times = _times(list(results.values()), count)
     fields = {name: _fields(result, count, times, display) for name, result in results.items()}
     layers = _layers(fields, network, display)
-    corner = place.xy.min(axis=0)
+    corner, scale = place.xy.min(axis=0), (east_west_scale(network, place.xy), 1.0)
     bends = [() if place.schematic else each for each in network.links.vertices]
+    vertices = np.reshape([point for each in bends for point in each], (-1, 2))
     cases = [
         {"name": name, "markers": list((markers or {}).get(name, ()))}
         | {"cutOff": bool(result.ever_cut_off.any())}
@@ -70,10 +71,10 @@ def network_map(
         "note": place.note,
         "nodes": network.nodes.id.tolist(),
         "junctions": count,
-        "xy": _base64(place.xy - corner, "<f4"),
+        "xy": _base64((place.xy - corner) * scale, "<f4"),
         "ends": _base64(np.column_stack([network.links.start, network.links.end]), "<i4"),
         "bendCounts": _base64(np.array([len(each) for each in bends]), "<i4"),
-        "bends": _base64(np.reshape([p for each in bends for p in each], (-1, 2)) - corner, "<f4"),
+        "bends": _base64((vertices - corner) * scale, "<f4"),
         "markers": list(_assets(network)),
         "times": [clock(time) for time in times],
         "opening": int(np.abs(times - start).argmin()),

@@ -20,7 +20,9 @@ def content(outcome: Outcome, display: Display) -> Content:
     charts = [_saving_chart(placed, display)] if placed else []
     if placed and prices:
         charts.append(_worth_chart(placed, prices.currency, prices.years))
-    return replace(shared, subject="Valve placement", noun="New", charts=[*charts, *shared.charts])
+    return replace(
+        shared, subject="Valve placement", noun="Placement", charts=[*charts, *shared.charts]
+    )
 
 
 def _count_axis(placed: Placements) -> dict[str, Any]:

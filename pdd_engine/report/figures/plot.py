@@ -23,6 +23,7 @@ HEIGHT = 320
 LONGEST_LABEL = 36
 MOST_POINTS = 1500
 CELL_HEIGHT, CELL_GAP = 150, 85  # px, of small multiples
+CALENDAR = {"type": "date", "showgrid": False, "ticks": "outside", "automargin": True}
 _HOURLY_TICKS = (1, 3, 6, 12, 24, 48, 168)
 
 Trace = dict[str, Any]
@@ -59,6 +60,7 @@ def axis(title: str, unit: str = "", display: Display | None = None, **more: Any
         "gridcolor": RULE,
         "zerolinecolor": "#b8c1ca",
         "automargin": True,
+        "ticklabelstandoff": 3,
         "exponentformat": "none",
         "separatethousands": True,
         "hoverformat": ",.4~r",

@@ -12,8 +12,9 @@ from pdd_engine.model.errors import counted
 from pdd_engine.model.network import Network
 
 FAR_AWAY = 5  # times the size of the map
+METRES_PER_DEGREE = (40_000, 200_000)  # of pipe, which also bends
 MOST_DISTANCES = 400_000  # node to landmark
-FEWEST_LANDMARKS = 30
+LANDMARKS = (30, 150)
 SMOOTHING_ROUNDS = 40
 GOLDEN_ANGLE = 2.399963
 
@@ -53,10 +54,21 @@ def positions(network: Network) -> Positions:
     return Positions(_filled(graph, xy, known), False, note)
 
 
+def east_west_scale(network: Network, xy: FloatArray) -> float:
+    """Below 1 for longitudes and latitudes, which the pipes' lengths give away."""
+    links, pipes = network.links, network.is_pipe
+    drawn = np.hypot(*(xy[links.start[pipes]] - xy[links.end[pipes]]).T).sum()
+    low, high = METRES_PER_DEGREE
+    in_degrees = low * drawn < links.length[pipes].sum() < high * drawn
+    if in_degrees and np.abs(xy[:, 1]).max() < 85:
+        return float(np.cos(np.radians(xy[:, 1].mean())))
+    return 1.0
+
+
 def _filled(graph: sparse.csr_array, xy: FloatArray, known: BoolArray) -> FloatArray:
     """Each unknown node at the mean of its neighbours, nudged so that dead ends stand apart."""
     free, corner = np.flatnonzero(~known), xy[known].min(axis=0)
-    step = 0.5 * np.ptp(xy[known], axis=0).max() / np.sqrt(len(xy))
+    step = 0.25 * np.ptp(xy[known], axis=0).max() / np.sqrt(len(xy))
     # The faint pull to a corner places parts in which no node is known.
     laplacian = sparse.diags_array(graph.sum(axis=1) + 1e-9) - graph
     pull = graph[free][:, np.flatnonzero(known)] @ (xy[known] - corner)
@@ -73,7 +85,9 @@ def _schematic(graph: sparse.csr_array) -> FloatArray:
     branches. Both take time in proportion to the number of nodes.
     """
     count = graph.shape[0]
-    landmarks, hops = _landmarks(graph, min(count, max(MOST_DISTANCES // count, FEWEST_LANDMARKS)))
+    landmarks, hops = _landmarks(
+        graph, min(count, int(np.clip(MOST_DISTANCES // count, *LANDMARKS)))
+    )
     centred = hops**2 - (hops**2).mean(axis=0)
     centred -= centred.mean(axis=1, keepdims=True)
     directions = np.linalg.eigh(centred.T @ centred)[1]

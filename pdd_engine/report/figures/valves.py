@@ -16,7 +16,7 @@ from pdd_engine.report.figures.hydraulics import pressure_at, series, time_axis
 from pdd_engine.scenario.schemes import Solved
 
 MOST_VALVES = 24
-HEADROOM = 1.15
+HEADROOM = 1.2
 
 
 def valve_chart(
@@ -75,7 +75,8 @@ def _cell(
             plot.shown(np.interp(flows, law.flows, law.values), "m", display),
         )
         curve = plot.line("Setting", *points, plot.BLUE, width=2.5)
-        traces.append(curve | {"mode": "lines+markers"})
+        corners = {"size": (7 * np.isin(flows, law.flows)).tolist(), "opacity": 1}
+        traces.append(curve | {"mode": "lines+markers", "marker": corners})
     known = [y for trace in traces for y in trace["y"] if y is not None]
     span = [HEADROOM * min([0, *known]), HEADROOM * max([1, *known])]
     return plot.figure(traces, x, plot.axis("Pressure", "m", display, range=span))

@@ -57,7 +57,7 @@ function networkMap(root, map) {
     middles.push(second[0]);
   });
   const span = Math.max(box.right - box.left, box.top - box.bottom) || 1;
-  const [wide, high] = [box.right - box.left, box.top - box.bottom].map((side) => side || span / 10);
+  const [wide, high] = [box.right - box.left, box.top - box.bottom].map((side) => Math.max(side, span / 10));
   const placeOf = (marker) => ("node" in marker ? nodeAt(marker.node) : middles[marker.link]);
 
   // What is shown
@@ -98,7 +98,7 @@ function networkMap(root, map) {
     const critical = node === null ? [] : [{ symbol: "critical", node }];
     const taken = new Set(shown.markers.map((marker) => marker.link));
     const others = map.markers.filter((marker) => !taken.has(marker.link));
-    return [...others, ...critical, ...shown.markers];
+    return [...others, ...shown.markers, ...critical];
   }
 
   // Drawing
@@ -117,12 +117,18 @@ function networkMap(root, map) {
   function drawPipes(pen, shown, { toScreen, scale }) {
     const room = scale * Math.sqrt((wide * high) / map.nodes.length); // pixels between nodes
     const colours = map.nodes.map((_, node) => colourAt(shown, node));
-    Object.assign(pen, { lineWidth: clamp(room / 7, 1.1, 3.5), lineCap: "round", lineJoin: "round" });
+    // Browsers draw lines of one device pixel several times faster, and crowded maps need them.
+    const lineWidth = room < 5 ? 0.99 / Math.min(pen.getTransform().a, 2) : clamp(room / 7, 1.1, 3.5);
+    Object.assign(pen, { lineWidth, lineCap: room < 5 ? "square" : "round", lineJoin: "round" });
+    const paths = new Map([...new Set([PLAIN, ...colours])].map((colour) => [colour, new Path2D()]));
     for (const { points, node } of halves) {
-      pen.strokeStyle = colours[node];
-      pen.beginPath();
-      for (const point of points) pen.lineTo(...toScreen(point));
-      pen.stroke();
+      const path = paths.get(colours[node]);
+      path.moveTo(...toScreen(points[0]));
+      for (let i = 1; i < points.length; i++) path.lineTo(...toScreen(points[i]));
+    }
+    for (const [colour, path] of paths) {
+      pen.strokeStyle = colour;
+      pen.stroke(path);
     }
     if (room < 30) return;
     for (let node = 0; node < map.junctions; node++) {

@@ -17,7 +17,7 @@ from pdd_engine.scenario.outcome import Outcome
 HERE = Path(__file__).parent
 MOST_SENTENCES = 10  # the rest of the answer starts folded
 MOST_BUTTONS = 6  # more choices than this go in a list
-MOST_OPEN_ROWS = 40  # a longer table starts folded
+MOST_OPEN_ROWS = 40  # a longer table starts folded, as do all but one that the terminal omits
 MOST_ROWS = 2000
 
 
@@ -70,6 +70,7 @@ def notebook_html(outcome: Outcome, display: Display) -> str:
 
 def _words(outcome: Outcome, display: Display) -> dict[str, Any]:
     wording = Wording.of(outcome, display)
+    details = [table for table in wording.tables if not table.in_terminal][1:]
     tables = [
         {
             "title": table.title,
@@ -77,7 +78,7 @@ def _words(outcome: Outcome, display: Display) -> dict[str, Any]:
             "numeric": table.numeric(),
             "rows": table.cells(display)[:MOST_ROWS],
             "left_out": max(len(table.rows) - MOST_ROWS, 0),
-            "folded": not table.in_terminal or len(table.rows) > MOST_OPEN_ROWS,
+            "folded": table in details or len(table.rows) > MOST_OPEN_ROWS,
         }
         for table in wording.tables
     ]

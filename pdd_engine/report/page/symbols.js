@@ -13,7 +13,7 @@ const mapSymbols = (() => {
     "closed pipe": ["Closed pipe", "M-5 -5l10 10M5 -5l-10 10", null, INK, 2.5],
     note: ["To look at", "M0 -6l6 6l-6 6l-6 -6z", "#56b4e9", INK, 1],
     fault: ["Fault", "M0 -7l7 12h-14z", RED, WHITE, 1],
-    critical: ["Critical node", circle(7.5), null, RED, 2.5],
+    critical: ["Critical node", circle(8.5), null, RED, 2.5],
   };
   const entries = Object.entries(table).map(([key, [name, outline, fill, stroke, width]]) => {
     const path = new Path2D(outline);
@@ -21,6 +21,8 @@ const mapSymbols = (() => {
       pen.save();
       pen.translate(x, y);
       pen.scale(size, size);
+      Object.assign(pen, { strokeStyle: WHITE, lineWidth: width + 2.5, lineJoin: "round" });
+      pen.stroke(path); // a halo, to stand out from pipes of any colour
       Object.assign(pen, { fillStyle: fill, strokeStyle: stroke, lineWidth: width });
       if (fill) pen.fill(path);
       pen.stroke(path);

@@ -74,7 +74,7 @@ def tables(outcome: Outcome, display: Display) -> list[Table]:
     return [table for table in every if table.rows]
 
 
-def _unit(entry: Mapping[str, Any]) -> str:
+def unit_of(entry: Mapping[str, Any]) -> str:
     is_height = entry["quantity"] in ("level", "head")
     return "m head" if is_height else entry["unit"].replace("m3", "m³")
 
@@ -96,7 +96,10 @@ def _loggers(found: Mapping[str, Any], display: Display) -> Table:
                 name,
                 logger["readings"],
                 logger["spikes"],
-                *(display.quantity(logger[key], _unit(logger), 2) for key in ("bias", "rms_error")),
+                *(
+                    display.quantity(logger[key], unit_of(logger), 2)
+                    for key in ("bias", "rms_error")
+                ),
                 logger["misfit"],
                 logger["offset_m"],
             ]
@@ -111,7 +114,7 @@ def _totals(found: Mapping[str, Any], display: Display) -> Table:
         "Fit to single figures",
         [Column(heading) for heading in ("Figure", "Given", "Accuracy", "Fitted")],
         [
-            [total["name"], *(display.quantity(total[key], _unit(total)) for key in keys)]
+            [total["name"], *(display.quantity(total[key], unit_of(total)) for key in keys)]
             for total in found["totals"]
         ],
     )
@@ -123,7 +126,7 @@ def _curve(outcome: Outcome) -> Table:
         inside = curve[curve["within_interval"]]
         rows = inside[["n1", "unit_loss", "leakage_m3_day"]].to_numpy().tolist()
     return Table(
-        "Values that the measurements cannot tell apart",
+        "Values that the measurements leave open",
         [
             Column("N1", decimals=2),
             Column("Unit Loss", UNIT_LOSS, 2),
