@@ -26,6 +26,7 @@ from pdd_engine.studies.calibration.record import Measured, Record, Total
 from pdd_engine.studies.calibration.simulator import Simulator
 
 DEFAULT_START = Leakage(unit_loss=5.0)
+SLOW_PACES = tuple(hours * SECONDS_PER_HOUR for hours in (2, 3, 4))
 ASSUMED_ACCURACY = 0.1  # of a volume or share under [leakage] that stands in for a measurement
 
 
@@ -119,6 +120,9 @@ def _slot(source: Source, record: Record) -> int:
     """The step of the fitted pattern."""
     if given := source.scenario.calibrate.pattern_step:
         return given
+    paces = [int(np.median(np.diff(s.start))) for s in record.loggers if len(s.start) > 1]
+    if min(paces, default=0) in SLOW_PACES:  # or some hours would have no reading
+        return min(paces)
     own = source.network.times.pattern_step
     fits = max(SHORTEST_SLOT, record.step) <= own < SECONDS_PER_HOUR and not SECONDS_PER_DAY % own
     return own if fits else SECONDS_PER_HOUR

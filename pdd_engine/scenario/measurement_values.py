@@ -14,7 +14,8 @@ from pdd_engine.model.errors import InputError, listing, located
 from pdd_engine.model.network import NONE, LinkKind, Network, NodeKind
 from pdd_engine.scenario.balance import audited_real_losses
 from pdd_engine.scenario.calibrate_schema import Measurement
-from pdd_engine.studies.calibration.record import FLOWS, Measured, Total
+from pdd_engine.studies.calibration.pattern import total_demand
+from pdd_engine.studies.calibration.record import FLOWS, Measured, Series, Total
 
 # 95 % limits where none is given: fractions of flows, and metres.
 DEFAULT_ACCURACY = {
@@ -28,6 +29,8 @@ DEFAULT_ACCURACY = {
     Measured.CONSUMPTION: 0.05,
     Measured.NIGHT_USE: 0.3,
 }
+INFLOW_RANGE = (0.2, 10.0)  # times the model's demand
+HIGHEST_PRESSURE = 400.0  # m
 HEIGHT_UNITS = {**units.LENGTH_UNITS, **units.PRESSURE_UNITS}
 _SETS_PRESSURE = (LinkKind.PRV, LinkKind.PSV, LinkKind.PBV)
 
@@ -148,11 +151,30 @@ def _accuracy(spec: Measurement, quantity: Measured, sizes: dict[str, float]) ->
     return limit, relative
 
 
+def check_inflow(inflow: Series, network: Network) -> None:
+    demand = float(total_demand(network, inflow.middle).mean())
+    if (
+        demand > 0
+        and not INFLOW_RANGE[0] < (ratio := np.median(inflow.values) / demand) < INFLOW_RANGE[1]
+    ):
+        raise InputError(
+            f'"{inflow.name}" is {ratio:.3g} times the model\'s demand. Check its unit. An "inflow"'
+            ' is that of the whole network; a meter on one link is a "flow".'
+        )
+
+
 def check_size(column: Column, network: Network) -> None:
     """Refuse readings that no state of this network could give: their unit or datum is wrong."""
     typical, nodes = float(np.median(column.readings)), network.nodes
     if column.quantity == Measured.SETTING and column.readings.min() < 0:
         raise InputError(f'"{column.name}" has a setting below zero. List it under missing.')
+    is_valve = (
+        column.quantity == Measured.SETTING and network.links.kind[column.element] in _SETS_PRESSURE
+    )
+    if (is_valve or column.quantity == Measured.PRESSURE) and typical > HIGHEST_PRESSURE:
+        raise InputError(
+            f'"{column.name}" is a pressure of about {typical:,.0f} m. Check its unit.'
+        )
     if column.quantity == Measured.LEVEL:
         tank = next(tank for tank in network.tanks if tank.node == column.element)
         if not -1 <= typical <= 1.2 * tank.max_level + 1:

@@ -12,7 +12,13 @@ from pdd_engine.model.arrays import BoolArray, IntArray
 from pdd_engine.model.errors import InputError, counted, listing, located
 from pdd_engine.model.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from pdd_engine.scenario.calibrate_schema import TOTALS, Calibrate, Measurement
-from pdd_engine.scenario.measurement_values import Column, check_size, read_column, read_total
+from pdd_engine.scenario.measurement_values import (
+    Column,
+    check_inflow,
+    check_size,
+    read_column,
+    read_total,
+)
 from pdd_engine.scenario.setup import Source
 from pdd_engine.studies.calibration.record import FLOWS, Measured, Record, Series, Total
 
@@ -20,6 +26,8 @@ STEPS = (300, 600, 900, 1800, 3600)  # a faster logger is averaged to the first
 CLOCK_DRIFT = 0.05  # of a step; a reading this near a step's start is taken to be at it
 LONGEST_GAP = 3.5  # steps, across which a driver's last reading still holds
 LONG_STEP = 6 * SECONDS_PER_HOUR  # a flow read so seldom is a mean
+FEWEST_REGULAR = 12  # readings that show a pace
+LEAST_CHANGE = 0.01  # of a setting; less is noise
 MOST_DAYS, MOST_READINGS = 100, 300_000
 UNDATED = pd.Timestamp("2001-01-01")  # where the table reader lays times without a date
 SECOND = pd.Timedelta(seconds=1)
@@ -133,6 +141,9 @@ def _laid_out(
     _refuse_twin_drivers(drivers, loggers)
     loggers = [_usable(logger, drivers, warnings) for logger in loggers]
     _check_limits(loggers)
+    for logger in loggers:
+        if logger.quantity == Measured.INFLOW:
+            check_inflow(logger, source.network)
     record = Record(tuple(loggers), (), (), step, origin.day_of_week, options.weekend)
     return replace(record, drivers=tuple(_within(d, record.span[1]) for d in drivers)), origin
 
@@ -183,7 +194,7 @@ def _series(
     )
     values, pace = column.readings.to_numpy(float), _pace(column)
     if column.is_volume:
-        if len(values) > 12 and (np.diff(values) >= 0).all() and values[-1] > values[0]:
+        if len(values) > FEWEST_REGULAR and (np.diff(values) >= 0).all() and values[-1] > values[0]:
             raise InputError(f'"{name}" only rises, like a meter\'s running total. Give flows.')
         values = values / pace
     if pace < (1 - CLOCK_DRIFT) * STEPS[0]:
@@ -242,14 +253,21 @@ def _usable(logger: Series, drivers: list[Series], warnings: list[str]) -> Serie
 
 
 def _known(driver: Series, logger: Series) -> BoolArray:
-    """A driver that is read at least hourly has gaps. A sparser one is a list of its changes."""
+    """A driver's reading holds until its next, but not across a gap in a regular record."""
     last = np.searchsorted(driver.start, logger.start, "right") - 1
-    steps = np.diff(driver.start)
-    if len(steps) < 12 or np.median(steps) > STEPS[-1]:
+    if _lists_changes(driver):
         return last >= 0
+    steps = np.diff(driver.start)
     pace = np.median(steps)
     whole = np.append(steps <= LONGEST_GAP * pace, False)
     return (last >= 0) & (whole[last] | (logger.start - driver.start[last] < pace))
+
+
+def _lists_changes(driver: Series) -> bool:
+    steps, values = np.diff(driver.start), driver.values
+    if len(steps) < FEWEST_REGULAR or np.median(steps) > STEPS[-1]:
+        return True
+    return bool((np.abs(np.diff(values)) > LEAST_CHANGE * np.abs(values[1:])).all())
 
 
 def _distinct(names: list[str]) -> list[str]:

@@ -9,13 +9,21 @@ from pdd_engine.model.errors import InputError
 from pdd_engine.studies.calibration import pirot, search
 from pdd_engine.studies.calibration.objective import Objective
 from pdd_engine.studies.calibration.parameters import DEMAND, N1, N1_RANGE, N2, Prior
-from pdd_engine.studies.calibration.profile import Point
+from pdd_engine.studies.calibration.profile import Point, allowance, reach
 from pdd_engine.studies.calibration.record import FLOWS, Measured
 from pdd_engine.studies.calibration.simulator import Prediction, Simulator
-from pdd_engine.studies.calibration.verdicts import Doubt, Finding, Judge, structural_doubt
+from pdd_engine.studies.calibration.verdicts import (
+    AT_LIMIT,
+    Doubt,
+    Finding,
+    Judge,
+    structural_doubt,
+)
 
 # Prior deviations that keep a parameter near its start, unless measurements pull it away.
 TETHER_N2, TETHER_LOG_LOSS = 0.005, 0.2
+OPEN_WIDTH = 2.0  # of an interval of N1 that leaves all usual values open
+TOLERABLE = 4.0  # times the rise in cost at the limit of an interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +84,9 @@ def calibrate(
     """With `pirot_scan` the values come from that procedure; intervals are found as ever."""
     start = search.workable_start(simulator, start, free)
     objective = Objective.of(simulator, simulator.layout.prior(start, simulator.pattern.observed))
-    fit = search.refined(search.rough_fit(objective, start, free))
+    fit = search.refined(
+        search.rough_fit(objective, search.best_size(objective, start, free), free)
+    )
     if free[[N1, N2]].any() and simulator.record.has(*FLOWS) and simulator.pattern.observed.any():
         fit = search.with_consumption_checked(fit)
     curve: list[Point] = []
@@ -106,10 +116,15 @@ def _findings(judge: Judge) -> dict[int, Finding]:
     return findings | {index: judge.log_loss(owner) for owner, index in owners if free[index]}
 
 
-def _is_open(n1: Finding, start: float) -> bool:
-    """Whether the best fit of N1 is no better a guess than the scenario's own."""
-    unbounded = n1.interval.low <= N1_RANGE[0] or n1.interval.high >= N1_RANGE[1]
-    return n1.doubt is not None and unbounded and n1.interval.holds(start)
+def _guess_of_n1(judge: Judge, start: float) -> float | None:
+    """The scenario's N1, or the nearest that fits, where the best fit would say no more."""
+    if not (judge.fit.free[N1] and judge.n1.doubt):
+        return None
+    at_limit = np.abs(np.subtract(N1_RANGE, judge.fit.x[N1])).min() < AT_LIMIT
+    if judge.n1.interval.width < OPEN_WIDTH and not at_limit:
+        return None
+    tolerable = reach(judge.curve, TOLERABLE * allowance(judge.linear))
+    return float(np.clip(np.clip(start, *tolerable), *judge.n1.interval))
 
 
 def _kept_where_unidentified(
@@ -118,9 +133,9 @@ def _kept_where_unidentified(
     """Where a best fit is an accident of the noise, the scenario's value is a better guess."""
     fit = judge.fit
     x, free, deviation = fit.x.copy(), fit.free.copy(), fit.objective.prior.deviation.copy()
-    if N1 in findings and _is_open(findings[N1], start[N1]):
-        x = min(judge.curve, key=lambda point: abs(point.x[N1] - start[N1])).x.copy()
-        x[N1], free[N1] = start[N1], False
+    if (guess := _guess_of_n1(judge, start[N1])) is not None:
+        x = min(judge.curve, key=lambda point: abs(point.x[N1] - guess)).x.copy()
+        x[N1], free[N1] = guess, False
     for index, found in findings.items():
         loose = found.doubt not in (None, Doubt.FOLLOWS_N1) and found.interval.holds(start[index])
         if loose and index not in (N1, DEMAND):
@@ -134,6 +149,6 @@ def _chosen_from_scan(judge: Judge, scan: list[pirot.Alternated], start: float) 
     """Every N1 of the scan meets the real loss, so it is the loggers that choose among them."""
     offsets = judge.layout.mask(judge.layout.offsets)
     candidates = [np.where(offsets, judge.fit.x, each.x) for each in scan]
-    if judge.fit.free[N1] and _is_open(judge.n1, start):
-        return min(candidates, key=lambda x: abs(x[N1] - start))
+    if (guess := _guess_of_n1(judge, start)) is not None:
+        return min(candidates, key=lambda x: abs(x[N1] - guess))
     return min(candidates, key=judge.fit.objective.cost)

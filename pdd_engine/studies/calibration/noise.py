@@ -67,6 +67,8 @@ def estimate_noise(
         # Parameters could take up this logger's misfit, but the other loggers do not let them.
         noise = _most_likely(times[sound], residual, absorbed[:, :0])
     scale = max(noise.scale, 1.0 if stated else BEST_UNSTATED)
+    # What the accuracy adds to the residuals' own size is white.
+    noise = noise._replace(lasting_share=noise.lasting_share * (noise.scale / scale) ** 2)
     if not noise.lasting_share:
         return noise._replace(scale=scale)
     carried = _carried(times, noise.memory, np.ones((len(times), 1)))

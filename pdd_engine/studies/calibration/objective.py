@@ -1,5 +1,6 @@
 """The weighted misfit of all measurements, and its least value."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -144,10 +145,13 @@ class Objective:
         )
         return Minimum(moved(found.x), 2 * found.cost - COST_FLOOR, found.status > 0)
 
-    def rescaled(self, x: FloatArray) -> Self:
+    def rescaled(self, x: FloatArray, heard: Sequence[bool]) -> Self:
         """With each logger as uncertain as its misfit at `x`, so that none rules a first fit."""
         residuals = self.residuals(x)
-        noises = tuple(Noise(robust_scale(residuals[rows])) for rows in self.record.rows)
+        noises = tuple(
+            Noise(robust_scale(residuals[rows]), redundancy=1.0 if is_heard else np.inf)
+            for rows, is_heard in zip(self.record.rows, heard, strict=True)
+        )
         return replace(self, noises=noises, ignores_spikes=False)
 
     def reweighted(self, x: FloatArray, free: BoolArray) -> Self:

@@ -1,11 +1,14 @@
 """Pressure that differs from one day to another at the same time of day."""
 
+from collections import defaultdict
+from collections.abc import Iterator
+
 import numpy as np
 
 from pdd_engine.engines.case import Case
 from pdd_engine.model.arrays import FloatArray, IntArray
-from pdd_engine.model.controls import Trigger, Variable
-from pdd_engine.model.network import NONE, NodeKind
+from pdd_engine.model.controls import Control, Trigger, Variable
+from pdd_engine.model.network import NONE, LinkKind, Network, NodeKind
 from pdd_engine.model.outflows import Reference
 from pdd_engine.model.result import Result
 from pdd_engine.model.units import SECONDS_PER_DAY
@@ -23,7 +26,7 @@ UNUSUAL = 0.12  # of the pressure: more than pumps and tanks make as a rule
 def has_pressure_step(case: Case, result: Result, record: Record, slots: Slots) -> bool:
     """Whether flow was logged at one time of day under pressures that were made to differ.
 
-    Pumps that follow a tank also vary the pressure from day to day. They do not count, because
+    Pumps that start and stop also vary the pressure from day to day. They do not count, because
     a model does not know their real timing well enough to read N1 from it.
     """
     meters = [logger for logger in record.loggers if logger.quantity in FLOWS]
@@ -36,7 +39,11 @@ def has_pressure_step(case: Case, result: Result, record: Record, slots: Slots) 
     moment = times % SECONDS_PER_DAY // network.times.pattern_step * 2 + slots.is_weekend(times)
     sources = result.tables.head[steps][:, network.nodes.kind == NodeKind.RESERVOIR]
     low, high = _extremes(np.c_[sources, result.valves["setting"][steps]], moment)
-    if not (_has_timed_events(case) or (high - low > LEAST_IMPOSED).any()):
+    imposed = (high - low > LEAST_IMPOSED).any() or _has_timed_valve_rule(network)
+    for settings in _timetables(network, times):
+        low, high = _extremes(settings, moment)
+        imposed |= (low < (1 - LEAST_STEP / 2) * high).any()
+    if not imposed:
         return False
     low, high = _extremes(result.junction_pressure[steps], moment)
     stepped = (low < (1 - LEAST_STEP) * high) & (high > LEAST_PRESSURE)
@@ -50,15 +57,32 @@ def _extremes(values: FloatArray, group: IntArray) -> tuple[FloatArray, FloatArr
     return np.minimum.reduceat(values[order], first), np.maximum.reduceat(values[order], first)
 
 
-def _has_timed_events(case: Case) -> bool:
-    """Whether the network does anything by the time since its start, and not by the clock."""
-    network = case.network
-    premises = (premise for rule in network.rules if rule.enabled for premise in rule.premises)
-    speeds = (network.patterns[index] for index in set(network.links.speed_pattern) - {NONE})
-    return (
-        any(c.enabled and c.trigger == Trigger.TIME and c.value > 0 for c in network.controls)
-        or any(premise.variable == Variable.TIME for premise in premises)
-        or any(len(s.factors) * network.times.pattern_step > SECONDS_PER_DAY for s in speeds)
+def _timetables(network: Network, times: IntArray) -> Iterator[FloatArray]:
+    """The settings that time controls and patterns give to valves, and speeds to running pumps."""
+    by_link: dict[int, list[Control]] = defaultdict(list)
+    for control in network.controls:
+        if control.enabled and control.trigger == Trigger.TIME:
+            by_link[control.action.link].append(control)
+    links, period = network.links, times // network.times.pattern_step
+    for link, controls in by_link.items():
+        controls.sort(key=lambda control: control.value)
+        given = [links.setting[link], *(control.action.setting or 0.0 for control in controls)]
+        settings = np.array(given)[np.searchsorted([c.value for c in controls], times, "right")]
+        if links.kind[link] > LinkKind.PUMP:
+            yield settings
+        elif links.kind[link] == LinkKind.PUMP:
+            yield np.where(settings > 0, settings, 1.0)
+    for index in set(links.speed_pattern) - {NONE}:
+        speeds = np.take(network.patterns[index].factors, period, mode="wrap")
+        yield np.where(speeds > 0, speeds, 1.0)
+
+
+def _has_timed_valve_rule(network: Network) -> bool:
+    return any(
+        any(premise.variable == Variable.TIME for premise in rule.premises)
+        and any(network.links.kind[action.link] > LinkKind.PUMP for action in rule.then)
+        for rule in network.rules
+        if rule.enabled
     )
 
 

@@ -1,22 +1,26 @@
 """From the scenario's values to the best fit."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pdd_engine.model.arrays import BoolArray, FloatArray
+from pdd_engine.model.errors import ComputationError
 from pdd_engine.model.progress import announce
 from pdd_engine.model.units import BAR, SECONDS_PER_DAY
 from pdd_engine.studies.calibration.covariance import Interval, Linearised
 from pdd_engine.studies.calibration.objective import Objective
 from pdd_engine.studies.calibration.parameters import DEMAND, LOSS_RANGE, N1, N1_RANGE
 from pdd_engine.studies.calibration.profile import Point, allowance, trace
+from pdd_engine.studies.calibration.record import Measured
 from pdd_engine.studies.calibration.simulator import Simulator
 
 MOST_ROUNDS, MOST_RESTARTS, ROUGH_RUNS = 6, 2, 12
 SIGNIFICANCE = 1e-3
 SETTLED = 0.1  # of the half-width of an interval
 START_LEAKAGE = (0.02, 1.5)  # times consumption
+START_SIZES = (0.05, 0.1, 0.2, 0.3, 0.45, 0.7, 1.0)  # likewise
 LEAST_START_FACTOR = 0.05
 
 
@@ -48,32 +52,61 @@ def workable_start(simulator: Simulator, x: FloatArray, free: BoolArray) -> Floa
     return x
 
 
+def best_size(objective: Objective, start: FloatArray, free: BoolArray) -> FloatArray:
+    """The start, or the same with more or less leakage if that fits much better."""
+    simulator = objective.simulator
+    losses = free & simulator.layout.mask(simulator.layout.log_loss)
+    leakage = objective.predict(start).leakage
+    if not losses.any() or leakage <= 0:
+        return start
+    objective = objective.rescaled(start, _leading(objective))
+    best, least = start, objective.cost(start) / 2
+    for ratio in START_SIZES:
+        x = start + losses * np.log(ratio * simulator.pattern.mean_demand / leakage)
+        with suppress(ComputationError):
+            if (cost := objective.cost(x)) < least:
+                best, least = x, cost
+    return best
+
+
+def _leading(objective: Objective) -> list[bool]:
+    """The loggers to fit first.
+
+    Once a pump switches at the wrong hour, flows, levels and pressures offer many false minima.
+    The inflow hardly feels that.
+    """
+    is_inflow = [logger.quantity == Measured.INFLOW for logger in objective.record.loggers]
+    return [this or not any(is_inflow) for this in is_inflow]
+
+
 def rough_fit(objective: Objective, x: FloatArray, free: BoolArray) -> Fit:
-    """With N1 held, since from far away a search would misuse it to mend the daily volume."""
+    """N1 is held at first: from far away, a search would misuse it to mend the daily volume."""
     announce("Fitting")
-    others = free & ~objective.simulator.layout.mask(N1)
+    leading, others = _leading(objective), free & ~objective.simulator.layout.mask(N1)
     objective.simulator.settle_consumption(x)
-    for _ in range(2):
-        objective = objective.rescaled(x)
-        x = objective.minimise(x, others, ROUGH_RUNS).x
-    objective = objective.rescaled(x)
-    x, _, converged = objective.minimise(x, free)
-    return Fit(objective, x, free, converged)
+    for heard, moving in ((leading, others), (leading, free), ([True] * len(leading), free)):
+        objective = objective.rescaled(x, heard)
+        x = objective.minimise(x, moving, ROUGH_RUNS).x
+    return Fit(objective, x, free, converged=False)
 
 
 def refined(fit: Fit) -> Fit:
-    """Fit and weigh in turn, until the weights no longer move the leakage parameters."""
+    """Fit and weigh in turn, until neither moves the leakage parameters."""
     objective, x, free, layout = fit.objective, fit.x, fit.free, fit.objective.simulator.layout
     watched = np.flatnonzero(free & ~layout.mask(layout.pattern, layout.offsets)).tolist()
     for number in range(1, MOST_ROUNDS + 1):
         announce(f"Fitting: round {number}")
         objective.simulator.settle_consumption(x)
         objective = objective.reweighted(x, free)
-        before, (x, _, converged) = x, objective.minimise(x, free)
-        spread = Linearised.at(objective, x, free).half_width
-        if converged and all(
-            abs(x[i] - before[i]) <= SETTLED * spread(layout.unit(i)) for i in watched
-        ):
+        before, (x, cost, converged) = x, objective.minimise(x, free)
+        linear = Linearised.at(objective, x, free)
+        slack = SETTLED * np.array([linear.half_width(layout.unit(index)) for index in watched])
+        if (np.abs(linear.step[watched]) > slack).any():
+            # A pump that switches a step later makes the cost jump, and a search halts at that.
+            beyond = np.where(free, np.clip(x + linear.step, *layout.bounds), x)
+            with suppress(ComputationError):
+                x = beyond if objective.cost(beyond) < cost else x
+        if converged and (np.abs(x - before)[watched] <= slack).all():
             break
     return Fit(objective, x, free, converged)
 
