@@ -11,7 +11,7 @@ import numpy as np
 from pdd_engine.engines.case import Case
 from pdd_engine.engines.solve import solve
 from pdd_engine.model.arrays import FloatArray
-from pdd_engine.model.errors import InputError, listing
+from pdd_engine.model.errors import ComputationError, InputError, listing
 from pdd_engine.model.leakage import Leakage, LeakageMap
 from pdd_engine.model.outflows import Outflows, emitter_terms, favad_terms, term_flow
 from pdd_engine.model.result import TOTALS, Keep, Result
@@ -38,7 +38,7 @@ def fit_leakage(plain: Case, leakage: Leakage, engine: str, keep: Keep) -> Fitte
     sought = np.flatnonzero([bool(owner.share or owner.volume) for owner in leakage.owners])
     absorbing = float(leakage.included_in_demands)
     if len(sought) or absorbing:
-        unit_loss, absorbing = _Search(plain, leakage, spread, engine).run(unit_loss, sought)
+        unit_loss, absorbing = _Search(plain, leakage, spread).run(unit_loss, sought)
     outflows = Outflows(spread.terms(unit_loss), absorbing=absorbing)
     result = solve(replace(plain, outflows=outflows), engine, keep)
     if absorbing:
@@ -61,12 +61,14 @@ def _exhausted_hours(result: Result) -> tuple[str, ...]:
 
 
 class _Search:
-    def __init__(self, plain: Case, leakage: Leakage, spread: LeakageMap, engine: str) -> None:
-        self.plain, self.leakage, self.spread, self.engine = plain, leakage, spread, engine
+    """On the native engine, whichever one then gives the result."""
+
+    def __init__(self, plain: Case, leakage: Leakage, spread: LeakageMap) -> None:
+        self.plain, self.leakage, self.spread = plain, leakage, spread
         network = plain.network
         by_node = leakage.group or emitter_terms(network) or favad_terms(network)
         self.keep = Keep(frozenset({"head", "consumption"}), True) if by_node else TOTALS
-        self.before = solve(plain, engine, self.keep)
+        self.before = solve(plain, keep=self.keep)
 
     def run(self, unit_loss: FloatArray, sought: np.ndarray) -> tuple[FloatArray, float]:
         absorbing = float(self.leakage.included_in_demands)
@@ -76,7 +78,12 @@ class _Search:
         last, elasticity, rescaling = None, np.ones(len(sought)), False
         for attempt in range(MOST_RUNS):
             outflows = Outflows(self.spread.terms(unit_loss), absorbing=absorbing)
-            result = solve(replace(self.plain, outflows=outflows), self.engine, self.keep)
+            try:
+                result = solve(replace(self.plain, outflows=outflows), keep=self.keep)
+            except ComputationError:
+                if last is None or last[0].max(initial=0) < 1:
+                    raise
+                break  # still far short, with a Unit Loss that is already absurd
             pairs = np.array([self._has_and_needs(result, unit_loss, i) for i in sought])
             has, needs = pairs.reshape(-1, 2).T
             shortfall = np.log(needs / np.maximum(has, 1e-3 * needs))

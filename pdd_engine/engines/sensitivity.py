@@ -29,7 +29,7 @@ from pdd_engine.model.valves import LEAST_GRIP, ValveLaw
 
 TOTALS = ("leakage", "consumption", "azp")
 HEADS = Keep(frozenset({"head"}), every_step=True)
-NEGLIGIBLE = 1e-12
+NEGLIGIBLE, STEEPEST = 1e-12, 1e4
 
 # From the solved times to a matrix of (step, outflow change) by parameters.
 Spread = Callable[[IntArray], sparse.csr_array]
@@ -111,11 +111,10 @@ class Sensitivity:
         moved = (self.moves @ change)[:, None, :]
         return (moved @ self.response[:, :, -len(self.nodes) :])[:, 0]
 
-    def mean_gradient(self, total: str, weights: FloatArray | None = None) -> FloatArray:
+    def mean_gradient(self, total: str) -> FloatArray:
         """Of the time mean of one of `TOTALS`."""
         result = self.result
-        weights = result.weights if weights is None else weights
-        local = weights[:, None] * self.response[:, :, TOTALS.index(total)]
+        local = result.weights[:, None] * self.response[:, :, TOTALS.index(total)]
         gradient = np.tensordot(local, self.moves)
         # A step that starts later lengthens the one before it.
         jumps = -np.diff(result.steps[total], prepend=0.0) / max(result.duration, 1)
@@ -189,7 +188,8 @@ class Sensitivity:
             late = cause != ENDED_BY_CLOCK
             if at_limit[k + 1]:
                 volume *= free[k + 1, :, None]
-            moves[k + 1, levels] = volume * per_volume[k + 1]
+            # Euler's method is unstable for tanks that are closely joined, and so is this.
+            moves[k + 1, levels] = (volume * per_volume[k + 1]).clip(-STEEPEST, STEEPEST)
 
 
 def _flow_table(law: ValveLaw, flow: FloatArray) -> tuple[IntArray, FloatArray, FloatArray]:

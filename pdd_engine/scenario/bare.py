@@ -15,7 +15,7 @@ from pdd_engine.model.network import LinkKind
 from pdd_engine.model.outflows import emitter_terms, favad_terms
 from pdd_engine.scenario.outcome import Outcome
 from pdd_engine.scenario.place import Placing
-from pdd_engine.scenario.run import what_binds
+from pdd_engine.scenario.run import NO_SAVING, what_binds
 from pdd_engine.scenario.scheme_schema import CONTROLS
 from pdd_engine.scenario.schemes import SchemeSolver
 from pdd_engine.scenario.setup import Setup, Source
@@ -44,8 +44,10 @@ def run_network(
     assumed, notes = _assumptions(source, losses, min_pressure, included, changes)
     source = source.changed(assumed | dict(changes))
     setup = Setup.of(source, engine)
-    valves, note = _valves(setup, workers)
-    schemes = [{"name": control, "control": control} for control in CONTROLS if valves]
+    valves, settings, note = _valves(setup, workers)
+    schemes: list[dict[str, Any]] = [{"name": control, "control": control} for control in CONTROLS]
+    if settings:
+        schemes[0]["settings"] = settings
     source = source.changed({"valve": valves, "scheme": schemes} if valves else {})
     outcome = run_scenario(source, engine, workers, strict=False)
     notes.append(note)
@@ -112,8 +114,8 @@ def _amount(losses: str | float) -> dict[str, Any]:
     return {"share": share}
 
 
-def _valves(setup: Setup, workers: Workers) -> tuple[list[dict[str, Any]], str]:
-    """The file's PRVs or, if they can save next to nothing, new ones as well."""
+def _valves(setup: Setup, workers: Workers) -> tuple[list[dict[str, Any]], dict[str, float], str]:
+    """The file's PRVs or, if they can save next to nothing, new ones with their settings."""
     source, links = setup.source, setup.source.network.links
     own = list(links.id[(links.kind == LinkKind.PRV) & ~source.network.always_closed()])
     listed = [{"id": name} for name in own]
@@ -128,18 +130,26 @@ def _valves(setup: Setup, workers: Workers) -> tuple[list[dict[str, Any]], str]:
         # Valves that follow controls may well need more than one fixed setting.
         operated = source.network.operated_links()[source.network.find_links(own)].any()
         if saved > WORTH_SETTING * leakage or operated:
-            return listed, f"The schemes set the file's {counted(len(own), 'PRV')}: {listing(own)}."
+            return (
+                listed,
+                {},
+                f"The schemes set the file's {counted(len(own), 'PRV')}: {listing(own)}.",
+            )
     lead = "The file's PRVs can save next to nothing" if own else "The file has no PRV"
     source = source.changed({"valve": []})
     placing = Placing(source, setup.engine, replace(setup, source=source))
     placed = placing.find(NEW_VALVES, workers, np.inf, EFFORT)
     savings = [leakage - solved.result.summary["leakage_m3_day"] for solved in placed]
-    if max(savings, default=0) <= 1e-6 * leakage:
+    if max(savings, default=0) <= NO_SAVING * leakage:
         why = what_binds(setup, placed[-1]) if placed else "every valve would break a limit"
-        return listed, f"{lead}, and no new one was found that saves anything: {why}."
+        return listed, {}, f"{lead}, and no new one was found that saves anything: {why}."
     chosen = next(
         s for s, saved in zip(placed, savings, strict=True) if saved >= ENOUGH * max(savings)
     )
     new = placing.new_valves(chosen)
     pipes = listing(valve["pipe"] for valve in new)
-    return new, f"{lead}, so new ones are proposed on: {pipes}. `pdd place` searches further."
+    return (
+        new,
+        chosen.settings,
+        f"{lead}, so new ones are proposed on: {pipes}. `pdd place` searches further.",
+    )

@@ -20,7 +20,7 @@ from pdd_engine.scenario.sites import Plan
 from pdd_engine.studies.installation import Installation, install
 from pdd_engine.studies.objective import Objective
 from pdd_engine.studies.optimise import Optimiser
-from pdd_engine.studies.search import Point, Problem
+from pdd_engine.studies.search import Point, Problem, values_of
 from pdd_engine.studies.service import Service
 
 PERIODS, POINTS = 2, 5
@@ -53,7 +53,10 @@ class SchemeSolver:
         self._optimisers: dict[tuple, Optimiser] = {}
 
     def solve_all(self, plans: Sequence[Plan]) -> list[Solved]:
-        by_freedom = sorted(plans, key=lambda plan: CONTROLS.index(plan.scheme.control))
+        def freedom(plan: Plan) -> tuple[bool, int]:
+            return plan.scheme.settings is None, CONTROLS.index(plan.scheme.control)
+
+        by_freedom = sorted(plans, key=freedom)
         solved = {plan.scheme.label: self.solve(plan) for plan in by_freedom}
         return [solved[plan.scheme.label] for plan in plans]
 
@@ -119,6 +122,8 @@ class SchemeSolver:
             optimiser.check_sensors(plan.sensors)
         if plan.scheme.settings is not None:
             laws = read_laws(plan, given_settings(plan), installation.case, installation.valves)
+            if plan.scheme.control == "fixed":  # searches on the same valves start here too
+                optimiser.hint = values_of(laws)
             return self.confirm(plan, installation, laws)
         return self.settle(plan, installation, optimise(optimiser, plan))
 

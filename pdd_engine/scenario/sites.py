@@ -89,7 +89,7 @@ def _plan(scheme: Scheme, place: str, sites: dict[str, Site], source: Source) ->
         sensors = {names[0]: scheme.sensor}
     if len(set(sensors.values())) < len(sensors):
         raise InputError("two valves cannot hold the same sensor. Give each its own.")
-    if scheme.settings is None and scenario.service is None:
+    if names and scheme.settings is None and scenario.service is None:
         raise InputError("to optimise, the scenario needs [service] with min_pressure.")
     if scheme.objective == "benefit" and scenario.prices is None:
         raise InputError('the objective "benefit" needs [prices] with production and sale.')

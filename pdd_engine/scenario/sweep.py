@@ -16,6 +16,7 @@ from pdd_engine.scenario.outcome import Outcome
 from pdd_engine.scenario.schemes import SchemeSolver
 from pdd_engine.scenario.setup import Setup, Source
 from pdd_engine.scenario.sites import find_plans
+from pdd_engine.scenario.uncertainty import check_uncertainty, reliable
 from pdd_engine.studies.parallel import Failure, Workers
 
 
@@ -71,11 +72,10 @@ def with_sweep(
 def _run_case(shared: tuple[Source, str], values: Mapping[str, Any]) -> dict[str, Any]:
     source = shared[0].changed(values)
     plans = find_plans(source)
-    if any(plan.scheme.reliability for plan in plans):
-        raise InputError("a scheme with a reliability cannot be swept.")
+    check_uncertainty(source)
     setup = Setup.of(source, shared[1])
     schemes = {
-        solved.plan.scheme.label: _brief(scheme_figures(setup, solved))
+        solved.plan.scheme.label: _brief(scheme_figures(setup, reliable(setup, solved, Workers(1))))
         for solved in SchemeSolver(setup).solve_all(plans)
     }
     return {"baseline": _brief(baseline_figures(setup)), "schemes": schemes}

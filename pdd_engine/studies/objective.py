@@ -8,8 +8,7 @@ from pdd_engine.engines.sensitivity import TOTALS, Sensitivity
 from pdd_engine.model.arrays import FloatArray
 from pdd_engine.model.result import Result
 
-# The last step lasts no time, but its settings should be as low as any other's.
-LAST_STEP_WEIGHT = 1e-5
+LAST_STEP_WEIGHT = 0.02
 
 
 @dataclass(frozen=True)
@@ -37,8 +36,12 @@ class Objective:
         return float(result.weights @ self.by_step(result))
 
     def gradient(self, sensitivity: Sensitivity) -> FloatArray:
-        weights = np.maximum(sensitivity.result.weights, 0.0)
-        weights[-1] = max(weights[-1], LAST_STEP_WEIGHT)
-        factors = {total: getattr(self, total) for total in TOTALS if getattr(self, total)}
-        parts = [k * sensitivity.mean_gradient(total, weights) for total, k in factors.items()]
-        return np.sum(parts, axis=0)
+        """The last step lasts no time, but a value of its own should be as low as any other."""
+        factors = np.array([getattr(self, total) for total in TOTALS])
+        used = [total for total in TOTALS if getattr(self, total)]
+        gradient = np.sum([getattr(self, k) * sensitivity.mean_gradient(k) for k in used], axis=0)
+        moves, valves = sensitivity.moves, len(sensitivity.case.laws)
+        if len(moves) > 1:
+            at_the_end = sensitivity.response[-1, :, : len(TOTALS)] @ factors @ moves[-1]
+            gradient += at_the_end * ~moves[:-1, :valves].any(axis=(0, 1)) * LAST_STEP_WEIGHT
+        return gradient

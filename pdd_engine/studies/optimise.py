@@ -26,7 +26,8 @@ from pdd_engine.studies.timetables import best_periods, daily_law, period_at
 FAR = 1000.0  # m: a setting that leaves a valve open, or shut
 # A flow law feeds back on itself: more flow, higher setting, more flow. At a gain of 1 it hunts.
 GREATEST_LOOP_GAIN = 0.7
-MOST_PROBES = 12
+MOST_PROBES, PROBE_STEPS = 12, 12
+PROBED_VALUES = 4000  # over all probes; a very large problem gets few or none
 PROMISING = 0.3  # m: a probe this near to the best is searched on with all valves free
 LEAST_SENSOR_GRIP = 0.02
 
@@ -64,8 +65,9 @@ class Optimiser:
     @cached_property
     def fixed(self) -> Point:
         best, starts = None, (self.hint, self.present_settings(), self.opening * FAR)
-        for start in dict.fromkeys(tuple(values) for values in starts if values is not None):
-            if best is None or not best.feasible:
+        wanted = 1 + (self.thorough and self.hint is not None)
+        for count, start in enumerate(dict.fromkeys(tuple(v) for v in starts if v is not None)):
+            if best is None or not best.feasible or count < wanted:
                 best = best_of(best, self.fixed_from(np.array(start)))
         if best is None:
             raise ComputationError("the network has no solution with the scheme's valves open.")
@@ -201,14 +203,16 @@ class Optimiser:
         """The optimum with each valve held shut, or for one that is shut, held open."""
         found = []
         by_flow = np.argsort(point.result.valves["flow"].max(axis=0), kind="stable")
-        for v in by_flow[: MOST_PROBES * self.thorough].tolist():
+        affordable = min(MOST_PROBES, PROBED_VALUES // len(values_of(point.laws)))
+        for v in by_flow[: affordable * self.thorough].tolist():
             is_shut = (point.result.valves["status"][:, v] <= Status.CLOSED).all()
             laws = list(point.laws)
             laws[v] = self._pushed(point, v, 1 if is_shut else -1)
             mark = point._replace(value=point.value + PROMISING)
             by_step = len(laws[v].values) > 1  # then it may win at some steps, if not over all
             to_beat = mark.value if point.feasible and not by_step else np.inf
-            probe = self.problem.improve(laws, pinned=v, to_beat=to_beat)
+            brief = replace(self.problem, most_steps=PROBE_STEPS)
+            probe = brief.improve(laws, pinned=v, to_beat=to_beat)
             if probe and probe.rank < mark.rank:
                 probe = best_of(probe, self.problem.improve(probe.laws))
             found += [probe] if probe and probe.breach < HOPELESS else []

@@ -135,8 +135,8 @@ class _Search:
         service, directions = problem.service, len(start) + len(self.network.tanks)
         room = WATCHED_VALUES // len(service.baseline.times) // directions
         self.watched = problem.critical(service.baseline.lowest_pressure - service.floor, room)
-        self.suspects = np.empty(0, np.int64)
         self.best: Point | None = None
+        self._is_first = True
 
     def forecast(self, steps: int) -> Point | None:
         laws, expected, move = self.start, None, np.full(len(self.low), FIRST_MOVE)
@@ -175,7 +175,7 @@ class _Search:
                 break
             if step.gain < 0 and point.value - step.gain > to_beat:
                 break
-            self.suspects, change, before = step.binding, step.change, self.best or point
+            change, before = step.change, self.best or point
             trial = self._simulate(with_values(point.laws, values_of(point.laws) + change))
             if trial is None or trial[0].breach > point.breach + UNSERVED / 2:
                 move = np.minimum(move, np.abs(change).max()) / 4
@@ -207,7 +207,9 @@ class _Search:
         except ComputationError:
             return None
         point = self.problem.judge(laws, sensitivity.result)
-        self.best = best_of(self.best, point)
+        # Of two that are as good, the later has the better values at the last step.
+        tied = self.best and point.rank < (self.best.rank[0], self.best.value + 1e-7)
+        self.best = point if tied else best_of(self.best, point)
         return point, sensitivity
 
     def _differentiate(self, point: Point, known: Sensitivity) -> tuple[Point, Sensitivity] | None:
@@ -219,6 +221,7 @@ class _Search:
         self.watched = np.union1d(self.watched, critical)
         values = values_of(point.laws)
         edged = np.concatenate([self._at_edge(point, v) for v in range(len(point.laws))])
+        self._is_first = False
         edged = np.clip(edged, self.low, self.high)
         if complete and np.abs(edged - values).max() < EDGE:
             return point, known
@@ -240,6 +243,12 @@ class _Search:
         held = log["outlet_head" if is_prv else "inlet_head"] - ground
         picks, size = law.picks_at(point.result.times), len(law.values)
         forward = (log["status"] > Status.CLOSED) | (log["inlet_head"] > log["outlet_head"])
+        if self._is_first:  # an edge at a step that hardly lasts would give no gradient to speak of
+            lasts = forward & (point.result.weights > 0.25 * np.median(point.result.weights))
+            forward &= lasts | (np.bincount(picks, lasts, size)[picks] == 0)
+            forward |= (log["status"] == Status.ACTIVE) & (log["status"] == Status.ACTIVE)[
+                lasts
+            ].any()
         least, greatest = np.full(size, np.inf), np.full(size, -np.inf)
         np.minimum.at(least, picks[forward], held[forward])
         np.maximum.at(greatest, picks[forward], held[forward])
@@ -295,9 +304,7 @@ class _Search:
         for wary in (True, False):
             valves = range(len(point.laws))
             edges = [row for v in valves for row in self._edge_rows(point, sensitivity, v, wary)]
-            step = linear_step(
-                sensitivity, gradient, slack, rows + edges, shape, bounds, self.suspects
-            )
+            step = linear_step(sensitivity, gradient, slack, rows + edges, shape, bounds)
             enough = step and (abs(step.gain) > 10 * problem.precision or not point.feasible)
             if len(result.times) <= 2 or (step and enough and step.breach <= KEPT):
                 break
@@ -322,7 +329,8 @@ def _count(law: ValveLaw, times: IntArray, marked: BoolArray) -> FloatArray:
 
 def _limit_rows(sensitivity: Sensitivity, limit: Limit) -> Rows:
     parts: dict[int, FloatArray] = {}
+    tanks = [tank.node for tank in sensitivity.case.network.tanks]
     for quantity, index, factor, shift in limit.terms:
         local = factor * sensitivity.local(quantity, limit.steps + shift, index)
         parts[shift] = parts.get(shift, 0.0) + local
-    return Rows(limit.slack, limit.steps, parts[0], parts.get(-1))
+    return Rows(limit.slack, limit.steps, parts[0], parts.get(-1), lazy=limit.terms[0][1] in tanks)

@@ -40,12 +40,14 @@ class Solver:
 
     def solve(self) -> Verdict:
         """Solve the present time, once more with damping if need be."""
-        if (verdict := self._attempt()) != Verdict.SOLVED:
-            usual = self.project.option(Option.DAMP_LIMIT)
-            self.project.call("setoption", Option.DAMP_LIMIT, 10.0)
-            verdict = self._attempt()
-            self.project.call("setoption", Option.DAMP_LIMIT, usual)
-        return verdict
+        if (first := self._attempt()) == Verdict.SOLVED:
+            return first
+        usual, spent = self.project.option(Option.DAMP_LIMIT), self.iterations
+        self.project.call("setoption", Option.DAMP_LIMIT, 10.0)
+        second = self._attempt()
+        self.project.call("setoption", Option.DAMP_LIMIT, usual)
+        exhausted = self.iterations - spent > TRIALS
+        return max(second, Verdict.UNSETTLED) if exhausted else second
 
     def _attempt(self) -> Verdict:
         self.project.get("runH", "l")

@@ -76,9 +76,9 @@ def apply_controls(
 
 @kernel
 def apply_pressure_controls(
-    run: Any, graph: Graph, districts: Districts, controls: Records, flows: Flows
+    run: Any, graph: Graph, districts: Districts, controls: Records, flows: Flows, act: bool
 ) -> int:
-    """Those on junction pressures, within a step. Returns how many changed something."""
+    """Those on junction pressures, within a step. Returns how many would change something."""
     junctions, changes = len(flows.head) - len(graph.tank_of), 0
     for control in controls:
         if not 0 <= control.node < junctions:
@@ -90,9 +90,10 @@ def apply_pressure_controls(
         by_status = graph.kind[k] == LinkKind.PIPE.value or control.setting == NO_SETTING
         status = OPEN if flows.status[k] < CLOSED else flows.status[k]
         if flows.setting[k] != control.setting or (by_status and status != control.status):
-            flows.setting[k] = control.setting
-            switch(run, flows, k, control.status)
             changes += 1
+            if act:
+                flows.setting[k] = control.setting
+                switch(run, flows, k, control.status)
     return changes
 
 

@@ -37,7 +37,7 @@ def switch(run: Any, flows: Flows, k: int, status: int) -> None:
 def check_regulators(
     run: Any, graph: Graph, equipment: Equipment, districts: Districts, flows: Flows, most: int
 ) -> int:
-    """Move at most `most` PRVs and PSVs between active, open and closed. Returns how many."""
+    """Move at most `most` PRVs and PSVs between active, open and closed. Counts all that should."""
     first, count, changes = len(flows.flow) - len(equipment.devices), len(equipment.devices), 0
     for turn in range(count):
         index = (turn + run.iterations) % count  # so that no valve is always last in the queue
@@ -56,9 +56,10 @@ def check_regulators(
             equipment.devices[index].minor,
             is_prv,
         )
-        if status != flows.status[k] and changes < most:
-            switch(run, flows, k, status)
+        if status != flows.status[k]:
             changes += 1
+            if changes <= most:
+                switch(run, flows, k, status)
     return changes
 
 
@@ -113,9 +114,10 @@ def check_links(
         for node, outflow in ((start, flow), (end, -flow)):
             if status > CLOSED and _tank_refuses(graph, equipment, flows, int(node), outflow):
                 status = BLOCKED
-        if status != before and changes < most:
-            switch(run, flows, k, status)
+        if status != before:
             changes += 1
+            if changes <= most:
+                switch(run, flows, k, status)
     return changes
 
 

@@ -86,20 +86,22 @@ def solve_step(
 
         quick, frozen = iteration <= QUICK, iteration > CAREFUL
         due = iteration == next_check <= EARLY_CHECKS if quick else calm > QUICK
-        if (converged or due) and not frozen:
-            most = EVERY if quick else 1
-            changes = check_regulators(run, graph, equipment, districts, flows, most * (not quick))
+        changes = 0
+        if converged or due:
+            most = EVERY if quick else 0 if frozen else 1
+            if not quick:
+                changes += check_regulators(run, graph, equipment, districts, flows, most)
             changes += check_links(run, graph, equipment, districts, flows, most - changes)
             if converged:
-                changes += apply_pressure_controls(run, graph, districts, controls, flows)
+                changes += apply_pressure_controls(run, graph, districts, controls, flows, most > 0)
             next_check, calm = iteration + 2, 0
-            if changes:
+            if changes and not frozen:
                 unsettled = True
                 continue
         if converged:
             if _starves(graph, flows, devices):
                 return Verdict.STARVED.value
-            return Verdict.UNSETTLED.value if frozen else Verdict.SOLVED.value
+            return Verdict.UNSETTLED.value if changes else Verdict.SOLVED.value
         if iteration in (QUICK, CAREFUL) and not error < 1:
             _start_afresh(run, graph, equipment, flows, terms, draws)
             iteration, unsettled = iteration + 1, True

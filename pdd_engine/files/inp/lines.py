@@ -92,8 +92,19 @@ def split_document(text: str, source: str) -> Document:
         raise InputError(f"{source}: this is not an EPANET network: it has no [JUNCTIONS].")
     document.skip(long_lines, f"EPANET drops all values after the first {MOST_WORDS - 1}; so do we")
     if section != "END":
-        document.warnings.append(f"{source} has no [END] line. Check that it was not cut short.")
+        _note_missing_end(document, text)
     return document
+
+
+def _note_missing_end(document: Document, text: str) -> None:
+    """Units come late in a file, so one that is cut short would be read in feet and gallons."""
+    options = (line.words for line in document.sections["OPTIONS"])
+    has_units = any(is_keyword(words[0], "UNIT") and len(words) > 1 for words in options)
+    lack = f"{document.source} has no [END] line" + " and no UNITS" * (not has_units)
+    if not has_units and not text.rstrip(" \t").endswith("\n"):
+        raise InputError(f"{lack}, and stops within a line: it seems cut short.")
+    reading = "" if has_units else " It was read in GPM and feet."
+    document.warnings.append(f"{lack}. Check that it was not cut short.{reading}")
 
 
 def _words(content: str) -> list[str]:

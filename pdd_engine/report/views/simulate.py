@@ -13,7 +13,7 @@ CASE_COLUMNS = {
     "consumption_m3_day": Column("Consumption", "m³/day"),
     "azp_m": Column("AZP", "m", 2),
     "min_pressure_m": Column("Lowest", "m", 2),
-    "critical_node": Column("at"),
+    "critical_node": Column("Critical node"),
 }
 
 

@@ -1,0 +1,77 @@
+"""Minimise gradient · x with slack + matrix · x ≥ 0, within bounds, on scipy.
+
+Rows that are broken at x = 0 may stay broken, as little as can be, so a solution always exists.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp, nnls
+
+from pdd_engine.model.arrays import FloatArray
+
+TOLERANCE, NEGLIGIBLE = 1e-4, 1e-7  # m
+PENALTY = 1e3  # per metre of a broken limit
+FAR_DOWNHILL = 2e4
+
+
+def solve_sparse(
+    gradient: FloatArray,
+    matrix: sparse.csr_array,
+    slack: FloatArray,
+    bounds: tuple[FloatArray, FloatArray],
+) -> FloatArray | None:
+    """By HiGHS."""
+    size, broken, entries = len(gradient), np.flatnonzero(slack < 0), matrix.tocoo()
+    # Rises and falls are apart, each at a small cost, so that what does not matter stays put.
+    rows = np.r_[entries.row, entries.row, broken]
+    columns = np.r_[entries.col, size + entries.col, 2 * size + np.arange(len(broken))]
+    weights = np.r_[entries.data, -entries.data, np.ones(len(broken))]
+    whole = sparse.csc_array((weights, (rows, columns)), (len(slack), 2 * size + len(broken)))
+    friction = 1e-3 * np.abs(gradient) + 1e-6 / size
+    solution = milp(
+        np.r_[gradient + friction, friction - gradient, np.full(len(broken), PENALTY)] * size,
+        constraints=LinearConstraint(whole, -slack, np.inf),
+        bounds=Bounds(0, np.r_[bounds[1], -bounds[0], np.full(len(broken), np.inf)]),
+        options={"presolve": False},
+    )
+    return None if solution.x is None else solution.x[:size] - solution.x[size : 2 * size]
+
+
+def solve_dense(
+    gradient: FloatArray,
+    matrix: FloatArray,
+    slack: FloatArray,
+    bounds: tuple[FloatArray, FloatArray],
+) -> FloatArray | None:
+    """For a few values, in a tenth of the time that HiGHS takes to set up. None if unsure."""
+    identity, downhill = np.eye(len(gradient)), -FAR_DOWNHILL * gradient
+    matrix, slack = np.vstack([matrix, identity, -identity]), np.r_[slack, -bounds[0], bounds[1]]
+    if (solution := _project(downhill, matrix, slack)) is not None:
+        return solution
+    # Find the least breach, and then the best solution with it.
+    broken = slack < 0
+    elastic = np.vstack([np.c_[matrix, broken], np.eye(len(gradient) + 1)[-1]])
+    least = _project(np.r_[0 * gradient, -FAR_DOWNHILL], elastic, np.r_[slack, 0.0])
+    if least is None:
+        return None
+    solution = _project(downhill, matrix, slack + broken * (least[-1] + TOLERANCE / 10))
+    return least[:-1] if solution is None else solution
+
+
+def _project(point: FloatArray, matrix: FloatArray, slack: FloatArray) -> FloatArray | None:
+    """The nearest x to `point` that keeps all rows, or None if there is none.
+
+    From a point far enough downhill this solves the linear programme. It is Lawson and Hanson's
+    least-distance problem, which non-negative least squares solves.
+    """
+    scale = np.linalg.norm(point) + 1.0
+    system = np.vstack([matrix.T, -(slack + matrix @ point) / scale])
+    last = np.eye(len(system))[-1]
+    try:
+        residual = system @ nnls(system, last)[0] - last
+    except (RuntimeError, ValueError):
+        return None
+    if residual[-1] > -1e-9:
+        return None
+    nearest = point - scale * residual[:-1] / residual[-1]
+    return nearest if (slack + matrix @ nearest).min() > -TOLERANCE else None

@@ -1,0 +1,56 @@
+"""Expected optima come from brute force over plain simulations."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+from benchmarks.problems import problem_on
+from pdd_engine.studies.optimise import Optimiser
+from pdd_engine.studies.timetables import best_periods
+from tests.support.files import TOWN, VILLAGE
+
+
+def grid_search(problem, optimiser, count):
+    """Three ever finer grids, each round the best points of the last."""
+    centres, span, best = [np.full(count, 50.0)], 50.0, np.inf
+    for points in (41 if count == 1 else 21, 11, 11):
+        offsets = list(product(np.linspace(-span, span, points), repeat=count))
+        tried = [centre + offset for centre in centres for offset in offsets]
+        found = [(problem.evaluate(optimiser.constant(values)), values) for values in tried]
+        ranked = sorted((p.value, tuple(values)) for p, values in found if p and p.feasible)
+        best, centres = min(best, ranked[0][0]), [np.array(values) for _, values in ranked[:2]]
+        span *= 2 / (points - 1)
+    return best
+
+
+@pytest.mark.parametrize(
+    ("network", "pipes"),
+    [
+        (VILLAGE, ["P4"]),
+        (VILLAGE, ["P4", "P5"]),
+        (TOWN, ["Mill-west", "Mill-east"]),
+        (TOWN, ["Spring-main"]),
+        ("epyt:Hanoi", ["3", "20"]),
+        ("epyt:Jilin including water quality", ["3", "6"]),
+    ],
+)
+def test_fixed_settings_are_as_good_as_a_brute_force_grid(network, pipes):
+    problem = problem_on(network, pipes, min_pressure=10)
+    optimiser = Optimiser(problem)
+    found = optimiser.fixed
+    assert found.feasible
+    assert found.value < grid_search(problem, optimiser, len(pipes)) + 0.01
+
+
+def test_chosen_periods_are_the_best_of_all_splits():
+    case = problem_on(VILLAGE, ["P4"], 10).installation.case
+    need = np.random.default_rng(1).uniform(20, 30, (24, 1)).cumsum(axis=0) % 17
+
+    def waste(hours):
+        spans = zip(hours, [*hours[1:], hours[0] + 24], strict=True)
+        return sum(np.tile(need[:, 0], 2)[a:b].max() * (b - a) for a, b in spans)
+
+    chosen = [time // 3600 for time in best_periods(case, np.arange(24) * 3600, need, 3)]
+    splits = (hours for hours in product(range(24), repeat=3) if hours[0] < hours[1] < hours[2])
+    assert waste(chosen) == pytest.approx(min(map(waste, splits)))
