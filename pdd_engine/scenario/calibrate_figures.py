@@ -59,6 +59,7 @@ def calibration_figures(
         return _estimate(x[index], findings.get(index), shown)
 
     network = int(layout.log_loss[0])
+    lost = calibration.leakage if free[N1] or free[layout.log_loss].any() else None
     figures: dict[str, Any] = {
         "method": source.scenario.calibrate.method,
         "n1": estimate(N1),
@@ -70,7 +71,7 @@ def calibration_figures(
         "n2": estimate(N2),
         "demand_factor": estimate(DEMAND),
         "leakage_m3_day": _estimate(
-            calibration.prediction.leakage, calibration.leakage, lambda q: q * SECONDS_PER_DAY
+            calibration.prediction.leakage, lost, lambda q: q * SECONDS_PER_DAY
         ),
         "correlation": None,
         "pattern_fitted": bool(free[layout.pattern].any()),
@@ -108,7 +109,8 @@ def _estimate(
 def _if_consumption_differs(calibration: Calibration) -> dict[str, float] | None:
     """What no interval holds: the error of a daily consumption that was taken as known."""
     judge, prediction = calibration.judge, calibration.prediction
-    if calibration.free[DEMAND] or not calibration.simulator.record.has(*FLOWS):
+    moves = calibration.free[N1] or calibration.free[judge.layout.log_loss].any()
+    if calibration.free[DEMAND] or not (moves and calibration.simulator.record.has(*FLOWS)):
         return None
     n1 = judge.per_unit_of_demand(judge.layout.unit(N1))
     leakage = judge.per_unit_of_demand(prediction.leakage_gradient) * SECONDS_PER_DAY

@@ -197,6 +197,12 @@ def test_groups_that_no_logger_tells_apart_keep_their_sum(metered, tmp_path):
     assert found["leakage_m3_day"]["value"] == pytest.approx(twin.leakage_m3_day, rel=0.03)
 
 
+def test_a_tight_network_is_not_given_the_leakage_of_the_start(metered, tmp_path):
+    found = calibrated(Twin(unit_loss=1e-6, days=2, **metered), tmp_path)[1]
+    assert not found["n1"]["identified"] and found["leakage_m3_day"]["low"] == 0
+    assert found["leakage_m3_day"]["value"] < 3  # of 1,200 m³/day
+
+
 def test_n2_shows_in_a_step_by_day(tmp_path):
     """One junction right behind the valve, so the closed form gives its outflow."""
     (tmp_path / "one.inp").write_text(

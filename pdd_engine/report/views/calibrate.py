@@ -47,9 +47,10 @@ def _parameters(found: Mapping[str, Any]) -> list[tuple[str, Estimate, str, int]
 
 def _sentence(name: str, estimate: Estimate, display: Display, unit: str, decimals: int) -> str:
     value = display.quantity(estimate["value"], unit, decimals)
-    if not estimate["identified"]:
-        return f"{name} is not identified: {estimate['reason']}. Results use {value}."
     low, high = (display.number(estimate[key], unit, decimals) for key in ("low", "high"))
+    if not estimate["identified"]:
+        reason = estimate["reason"]
+        return f"{name} is not identified: {reason}. Results use {value} ({low} to {high})."
     return f"{name} is {value} (95 % limits: {low} to {high})."
 
 

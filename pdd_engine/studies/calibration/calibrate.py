@@ -10,7 +10,7 @@ from pdd_engine.studies.calibration import pirot, search
 from pdd_engine.studies.calibration.objective import Objective
 from pdd_engine.studies.calibration.parameters import DEMAND, N1, N1_RANGE, N2, Prior
 from pdd_engine.studies.calibration.profile import Point, allowance, reach
-from pdd_engine.studies.calibration.record import FLOWS, Measured
+from pdd_engine.studies.calibration.record import FLOWS, Z_95, Measured
 from pdd_engine.studies.calibration.simulator import Prediction, Simulator
 from pdd_engine.studies.calibration.verdicts import (
     AT_LIMIT,
@@ -136,13 +136,16 @@ def _kept_where_unidentified(
     if (guess := _guess_of_n1(judge, start[N1])) is not None:
         x = min(judge.curve, key=lambda point: abs(point.x[N1] - guess)).x.copy()
         x[N1], free[N1] = guess, False
+        x = fit.objective.minimise(x, free).x
     for index, found in findings.items():
         loose = found.doubt not in (None, Doubt.FOLLOWS_N1) and found.interval.holds(start[index])
         if loose and index not in (N1, DEMAND):
             deviation[index] = TETHER_N2 if index == N2 else TETHER_LOG_LOSS
-    if free[N1] == fit.free[N1] and np.array_equal(deviation, fit.objective.prior.deviation):
+    if np.array_equal(deviation, fit.objective.prior.deviation):
         return x
-    return replace(fit.objective, prior=Prior(start, deviation)).minimise(x, free).x
+    tethered = replace(fit.objective, prior=Prior(start, deviation)).minimise(x, free).x
+    is_tolerable = fit.objective.cost(tethered) <= fit.objective.cost(x) + Z_95**2
+    return tethered if is_tolerable else x
 
 
 def _chosen_from_scan(judge: Judge, scan: list[pirot.Alternated], start: float) -> FloatArray:
