@@ -21,6 +21,8 @@ MOST_RUNS = 40
 AIM = 2e-6
 # Tank events fall on whole seconds and pumps switch, so volumes are not smooth to the last digit.
 ACCEPTABLE = 1e-3
+# Where a switch moves past a time step they jump, and the figure asked for may lie in the gap.
+WIDEST_GAP = 0.02
 TYPICAL_PRESSURE = 40.0
 
 
@@ -36,9 +38,9 @@ def fit_leakage(plain: Case, leakage: Leakage, engine: str, keep: Keep) -> Fitte
     spread = LeakageMap.of(plain.network, leakage)
     unit_loss = np.array([owner.unit_loss or 0.0 for owner in leakage.owners])
     sought = np.flatnonzero([bool(owner.share or owner.volume) for owner in leakage.owners])
-    absorbing = float(leakage.included_in_demands)
+    absorbing, missed = float(leakage.included_in_demands), 0.0
     if len(sought) or absorbing:
-        unit_loss, absorbing = _Search(plain, leakage, spread).run(unit_loss, sought)
+        missed, unit_loss, absorbing = _Search(plain, leakage, spread).run(unit_loss, sought)
     outflows = Outflows(spread.terms(unit_loss), absorbing=absorbing)
     result = solve(replace(plain, outflows=outflows), engine, keep)
     if absorbing:
@@ -46,6 +48,11 @@ def fit_leakage(plain: Case, leakage: Leakage, engine: str, keep: Keep) -> Fitte
         scale = result.steps["demand_scale"][np.searchsorted(result.times, periods)]
         outflows = replace(outflows, demand_scale=scale, absorbing=0.0)
     warnings = _exhausted_hours(result)
+    if missed > ACCEPTABLE:
+        warnings += (
+            f"The baseline meets the volumes that [leakage] asks for only within {missed:.2%}, "
+            "because they jump where a pump or valve switches in another time step.",
+        )
     return Fitted(replace(plain, outflows=outflows), result, unit_loss, warnings)
 
 
@@ -70,12 +77,14 @@ class _Search:
         self.keep = Keep(frozenset({"head", "consumption"}), True) if by_node else TOTALS
         self.before = solve(plain, keep=self.keep)
 
-    def run(self, unit_loss: FloatArray, sought: np.ndarray) -> tuple[FloatArray, float]:
+    def run(self, unit_loss: FloatArray, sought: np.ndarray) -> tuple[float, FloatArray, float]:
+        """The relative error that is left, the Unit Losses, and the factor `absorbing`."""
         absorbing = float(self.leakage.included_in_demands)
         daily_input = self.before.summary["input_m3_day"]
         unit_loss[sought] = [self._first_guess(owner) for owner in sought]
         best = (np.inf, unit_loss, absorbing)
         last, elasticity, rescaling = None, np.ones(len(sought)), False
+        reached = np.zeros(len(sought), bool)  # shows that the network can leak that much
         for attempt in range(MOST_RUNS):
             outflows = Outflows(self.spread.terms(unit_loss), absorbing=absorbing)
             try:
@@ -87,6 +96,7 @@ class _Search:
             pairs = np.array([self._has_and_needs(result, unit_loss, i) for i in sought])
             has, needs = pairs.reshape(-1, 2).T
             shortfall = np.log(needs / np.maximum(has, 1e-3 * needs))
+            reached |= shortfall < ACCEPTABLE
             room = self._room(result, daily_input) if absorbing else 1.0
             rescaling |= abs(room - 1) > ACCEPTABLE or not result.steps["demand_scale"].all()
             error = max(np.abs(shortfall).max(initial=0), abs(room - 1) * rescaling)
@@ -101,9 +111,9 @@ class _Search:
             last, unit_loss = (shortfall, step), unit_loss.copy()
             unit_loss[sought] *= np.exp(step)
             absorbing *= np.clip(room, 0.5, 2) if rescaling else 1.0
-        if best[0] > ACCEPTABLE:
+        if best[0] > (WIDEST_GAP if reached.all() else ACCEPTABLE):
             raise InputError(self._impossible(result, daily_input))
-        return best[1], best[2]
+        return best
 
     @staticmethod
     def _room(result: Result, daily_input: float) -> float:

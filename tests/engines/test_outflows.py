@@ -81,6 +81,14 @@ def test_leakage_included_in_demands_keeps_the_input_of_each_step(engine):
     )
 
 
+def test_a_share_that_falls_in_the_jump_of_a_pump_switch_is_met_nearly_and_says_so():
+    result = pdd.simulate(TOWN, leakage=pdd.Leakage(share=0.25, included_in_demands=True))
+    demand = pdd.simulate(TOWN).summary["input_m3_day"]
+    assert result.summary["leakage_m3_day"] == pytest.approx(0.25 * demand, rel=2e-3)
+    assert result.summary["input_m3_day"] == pytest.approx(demand, rel=2e-3)
+    assert "only within 0.1" in result.warnings[0]
+
+
 def test_leakage_above_the_night_demand_keeps_the_daily_input_and_names_the_hours():
     result = pdd.simulate(VILLAGE, leakage=pdd.Leakage(share=0.45, included_in_demands=True))
     assert result.summary["input_m3_day"] == pytest.approx(
