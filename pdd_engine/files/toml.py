@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -51,7 +51,24 @@ def validate(content: Mapping[str, Any], schema: type[SchemaT], source: object) 
 def toml_text(content: Mapping[str, Any], comment: str = "") -> str:
     """Tables as TOML, under an opening comment."""
     lines = ("".join(filter(str.isprintable, line)) for line in comment.splitlines())
-    return "".join(f"# {line}".rstrip() + "\n" for line in lines) + tomli_w.dumps(content)
+    return "".join(f"# {line}".rstrip() + "\n" for line in lines) + "".join(_tables(content, ""))
+
+
+def _tables(content: Mapping[str, Any], prefix: str) -> Iterator[str]:
+    """tomli_w writes short lists of tables inline, to which users could add no [[table]]."""
+    inner = {key: value for key, value in content.items() if _holds_tables(value)}
+    yield tomli_w.dumps({key: value for key, value in content.items() if key not in inner})
+    for key, value in inner.items():
+        name = prefix + tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
+        is_single = isinstance(value, Mapping)
+        for table in [value] if is_single else value:
+            yield f"\n[{name}]\n" if is_single else f"\n[[{name}]]\n"
+            yield from _tables(table, f"{name}.")
+
+
+def _holds_tables(value: object) -> bool:
+    entries = value if isinstance(value, list | tuple) and value else [value]
+    return all(isinstance(entry, Mapping) for entry in entries)
 
 
 def beside(file: Path, name: str) -> Path:
