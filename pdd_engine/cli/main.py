@@ -56,6 +56,8 @@ def _options(
     \b
     Example:
       pdd run town.inp --losses 25% --min-pressure 20
+
+    `pdd examples .` copies out the scenarios/ that the commands' own examples name.
     """
 
 

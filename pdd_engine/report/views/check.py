@@ -9,9 +9,10 @@ def answer(outcome: Outcome, display: Display) -> list[str]:
     figures = outcome.figures
     faults = sum(finding["severity"] == "fault" for finding in figures["findings"])
     notes = len(figures["findings"]) - faults
+    found = counted(faults, "fault") if faults else "no faults"
+    found += f" and {counted(notes, 'thing')} to look at" if notes else ""
     sentences = [
-        f"{figures['network']} has {counted(faults, 'fault') if faults else 'no faults'} and "
-        f"{counted(notes, 'thing')} to look at, in {counted(figures['nodes'], 'node')} and "
+        f"{figures['network']} has {found}, in {counted(figures['nodes'], 'node')} and "
         f"{display.quantity(figures['length_km'], 'km')} of pipe."
     ]
     if agreement := figures["agreement"]:
