@@ -26,6 +26,7 @@ from pdd_engine.scenario.sites import Plan, find_plans
 from pdd_engine.studies.installation import Installation, install
 from pdd_engine.studies.parallel import Workers
 from pdd_engine.studies.placement.feeds import newly_single_fed
+from pdd_engine.studies.placement.moves import beside_power_pumps
 from pdd_engine.studies.placement.search import Placer, TimeUpError
 from pdd_engine.studies.placement.trials import Choice, Found, Ground, NewValve
 
@@ -219,6 +220,7 @@ def _wide_open(plan: Plan, installation: Installation) -> ValveLaw:
 def _allowed_pipes(source: Source, plan: Plan) -> BoolArray:
     network, rules = source.network, source.scenario.placement
     links, allowed = network.links, network.is_pipe & ~network.always_closed()
+    allowed &= bool(rules.pipes) | ~beside_power_pumps(network)
     if rules.pipes:
         allowed &= np.isin(np.arange(len(links)), network.find_pipes(rules.pipes))
     if unknown := [tag for tag in rules.tags if tag not in set(links.tag)]:

@@ -11,13 +11,11 @@ from pdd_engine.model.arrays import BoolArray, FloatArray, IntArray
 from pdd_engine.model.errors import ComputationError, counted
 from pdd_engine.model.network import NONE, Demands, Network, Pattern, unused_id
 from pdd_engine.model.outflows import Role, split_demand, term_flow
-from pdd_engine.model.result import TOTALS, Keep, Result
+from pdd_engine.model.result import Keep, Result
 from pdd_engine.model.units import clock
 from pdd_engine.model.valves import ValveLaw, with_timetables
 
 AGREEMENT = 0.02  # m
-TRIM_ROUNDS = 12
-LEVEL_DRIFT, GREATEST_DRIFT = 3e-4, 0.2  # m; a greater one has another cause
 
 
 def as_plain_network(case: Case, result: Result, name: str) -> Network:
@@ -33,7 +31,6 @@ def as_plain_network(case: Case, result: Result, name: str) -> Network:
         rewritten = ((coefficients > 0) & (~as_emitter | in_demand[:, None])).any(axis=0)
         if rewritten.any():
             network = _with_simulated_demand(network, case, result, as_emitter, rewritten)
-            network = _with_tanks_trimmed(network, result)
             where = counted(int(rewritten.sum()), "junction")
             title.append(f"At {where}, what emitters cannot express is simulated demand.")
     return replace(network, title=(*title, *network.title))
@@ -124,44 +121,11 @@ def _with_simulated_demand(
     kept = ~rewritten[network.demands.junction]
     demands = Demands(**{key: column[kept] for key, column in vars(network.demands).items()})
     return _with_demands(
-        replace(network, demands=demands), np.flatnonzero(rewritten), np.array(rows), ""
+        replace(network, demands=demands), np.flatnonzero(rewritten), np.array(rows)
     )
 
 
-def _with_tanks_trimmed(network: Network, result: Result) -> Network:
-    """Patterns cannot follow a pump that switches within a period, so tank levels would drift.
-
-    A small demand beside each tank makes up the volume, where it hardly moves any pressure.
-    """
-    starts, links = np.array(_period_starts(network)), network.links
-    touches = [(links.start == tank.node) | (links.end == tank.node) for tank in network.tanks]
-    widest = [np.argmax(links.diameter * (mask & network.is_pipe)) for mask in touches]
-    beside = np.minimum(links.start[widest], links.end[widest])
-    if (
-        not len(beside)
-        or beside.max() >= network.junction_count
-        or len(result.times) <= len(starts)
-    ):
-        return network
-    area = np.array([np.pi / 4 * tank.diameter**2 for tank in network.tanks])
-    trim, trial, attempts = np.zeros((len(starts), len(beside))), network, []
-    for _ in range(TRIM_ROUNDS):
-        try:
-            run = solve(Case(trial, result.duration), keep=TOTALS)
-        except ComputationError:
-            break
-        theirs, ours = (r.tanks["level"][np.searchsorted(r.times, starts)] for r in (run, result))
-        attempts.append((np.abs(theirs - ours).max(), trial))
-        if not LEVEL_DRIFT < attempts[-1][0] < GREATEST_DRIFT:
-            break
-        trim[:-1] += np.diff(theirs - ours, axis=0) * area / network.times.pattern_step
-        trial = _with_demands(network, beside, trim, "keeps the tank in step")
-    return min(attempts, key=lambda attempt: attempt[0])[1] if attempts else network
-
-
-def _with_demands(
-    network: Network, junctions: IntArray, flows: FloatArray, category: str
-) -> Network:
+def _with_demands(network: Network, junctions: IntArray, flows: FloatArray) -> Network:
     """A further demand at each junction. `flows` is pattern periods by junctions."""
     peak, stem, old = np.maximum(np.abs(flows).max(axis=0), 1e-15), "sim", network.demands
     while any(pattern.id.startswith(stem) for pattern in network.patterns):
@@ -172,7 +136,7 @@ def _with_demands(
         junction=np.r_[old.junction, junctions],
         base=np.r_[old.base, peak / network.options.demand_multiplier],
         pattern=np.r_[old.pattern, len(network.patterns) + np.arange(len(peak))],
-        category=np.r_[old.category, np.full(len(peak), category, object)],
+        category=np.r_[old.category, np.full(len(peak), "", object)],
     )
     return replace(network, demands=demands, patterns=(*network.patterns, *patterns))
 

@@ -20,10 +20,9 @@ from pdd_engine.model.network import LinkKind
 from pdd_engine.model.valves import ValveLaw, held_node
 from pdd_engine.studies.export import realised_laws
 from pdd_engine.studies.linear_step import Shape
-from pdd_engine.studies.search import HOPELESS, Point, Problem, best_of, values_of, with_values
+from pdd_engine.studies.search import FAR, HOPELESS, Point, Problem, best_of, values_of, with_values
 from pdd_engine.studies.timetables import best_periods, daily_law, period_at
 
-FAR = 1000.0  # m: a setting that leaves a valve open, or shut
 # A flow law feeds back on itself: more flow, higher setting, more flow. At a gain of 1 it hunts.
 GREATEST_LOOP_GAIN = 0.7
 MOST_PROBES, PROBE_STEPS = 12, 12

@@ -35,6 +35,8 @@ NEAR_LIMIT = 1.0  # m
 HOPELESS = 500.0  # m; as when the only feed of a zone is shut
 UNSERVED = 1e6  # the breach of a run that cuts customers off
 MENDING_STEPS = 6
+STIFF = 30.0  # m of the objective per m of a setting
+FAR = 1000.0  # m: a setting that leaves a valve open, or shut
 
 Laws = tuple[ValveLaw, ...]
 
@@ -124,19 +126,45 @@ def with_values(laws: Sequence[ValveLaw], values: FloatArray) -> Laws:
 
 class _Search:
     def __init__(self, problem: Problem, start: Laws, shape: Shape | None, pinned: int) -> None:
-        self.problem, self.start, self.shape, self.pinned = problem, start, shape, pinned
+        self.problem, self.start, self.shape = problem, start, shape
+        self.pinned: set[int] = set()
         self.network = problem.installation.case.network
         sites, sizes = problem.installation.sites, [len(law.values) for law in start]
         own = np.repeat([law.sensor == NONE for law in start], sizes)  # not a sensor's target
         self.low = np.where(own, np.repeat([s.min_setting for s in sites], sizes), -np.inf)
         self.high = np.where(own, np.repeat([s.max_setting for s in sites], sizes), np.inf)
-        stays = np.repeat(np.arange(len(sizes)) == pinned, sizes)
-        self.low[stays] = self.high[stays] = values_of(start)[stays]
+        self.valve_of = np.repeat(np.arange(len(sizes)), sizes)
+        if pinned != NONE:
+            self._pin(pinned, start[pinned].values)
         service, directions = problem.service, len(start) + len(self.network.tanks)
         room = WATCHED_VALUES // len(service.baseline.times) // directions
         self.watched = problem.critical(service.baseline.lowest_pressure - service.floor, room)
         self.best: Point | None = None
         self._is_first = True
+
+    def _pin(self, v: int, values: FloatArray) -> None:
+        self.pinned.add(v)
+        self.low[self.valve_of == v] = self.high[self.valve_of == v] = values
+
+    def _without_rivals(
+        self, here: tuple[Point, Sensitivity] | None
+    ) -> tuple[Point, Sensitivity] | None:
+        """Of two valves that hold almost the same head, a millimetre moves all flow from one to
+        the other. Nobody could set that, so the one that passes less stays shut."""
+        if here is None:
+            return None
+        point, sensitivity = here
+        steep = np.abs(self.problem.objective.gradient(sensitivity)) > STIFF
+        rivals = [v for v in np.unique(self.valve_of[steep]).tolist() if self._is_movable(point, v)]
+        if len(rivals) < 2:
+            return here
+        v = min(rivals, key=lambda v: point.result.valves["flow"][:, v].sum())
+        is_prv = self.network.links.kind[point.laws[v].link] == LinkKind.PRV
+        own = self.valve_of == v
+        self._pin(v, np.clip(-FAR if is_prv else FAR, self.low[own], self.high[own]))
+        return self._simulate(
+            with_values(point.laws, np.clip(values_of(point.laws), self.low, self.high))
+        )
 
     def forecast(self, steps: int) -> Point | None:
         laws, expected, move = self.start, None, np.full(len(self.low), FIRST_MOVE)
@@ -224,14 +252,14 @@ class _Search:
         self._is_first = False
         edged = np.clip(edged, self.low, self.high)
         if complete and np.abs(edged - values).max() < EDGE:
-            return point, known
-        return self._simulate(with_values(point.laws, edged))
+            return self._without_rivals((point, known))
+        return self._without_rivals(self._simulate(with_values(point.laws, edged)))
 
     def _is_movable(self, point: Point, v: int) -> bool:
         """Whether a law's values can each be moved to their edge without regard to the others."""
         law, site = point.laws[v], self.problem.installation.sites[v]
         apart = len(law.values) == 1 or site.max_change == np.inf
-        return apart and not law.modulated and v != self.pinned
+        return apart and not law.modulated and v not in self.pinned
 
     def _at_edge(self, point: Point, v: int) -> FloatArray:
         law, log = point.laws[v], point.result.valves[:, v]

@@ -1,4 +1,3 @@
-import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
@@ -116,7 +115,7 @@ def test_sixteen_runs_at_once_equal_one_by_one_and_leave_no_trace(
     with ThreadPoolExecutor(16) as pool:
         together = list(pool.map(heads, range(16)))
     assert all(head.equals(heads(case)) for case, head in enumerate(together))
-    assert os.listdir(tmp_path) == []
+    assert not list(tmp_path.iterdir())
     assert capfd.readouterr() == ("", "")
 
 
@@ -130,7 +129,7 @@ def test_totals_alone_equal_those_of_a_full_run():
 
 
 def test_a_run_past_the_limits_is_refused_at_once_with_what_to_change():
-    with pytest.raises(pdd.InputError, match="over the limit of 2,000,000. Shorten"):
+    with pytest.raises(pdd.InputError, match=r"over the limit of 2,000,000\. Shorten"):
         pdd.simulate("epyt:L-TOWN", duration="60 years")
     with pytest.raises(pdd.InputError, match="--totals-only"):
         pdd.simulate("epyt:L-TOWN", duration="5 years")

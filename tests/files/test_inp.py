@@ -112,7 +112,7 @@ def test_a_file_cut_before_its_units_is_refused_not_read_in_gallons(tmp_path):
 
 
 def test_a_missing_file_or_name_suggests_the_nearest():
-    with pytest.raises(pdd.InputError, match='Did you mean "base.inp"'):
+    with pytest.raises(pdd.InputError, match=r'Did you mean "base\.inp"'):
         pdd.load(INPUTS / "bsae.inp")
     with pytest.raises(pdd.InputError, match='Did you mean "L-TOWN"'):
         pdd.load("epyt:LTOWN")

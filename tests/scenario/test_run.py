@@ -1,6 +1,7 @@
 """Published figures are named by their source; others are EPANET's on the exported file."""
 
 import json
+from itertools import product
 
 import numpy as np
 import pytest
@@ -8,29 +9,11 @@ import wntr
 
 import pdd_engine as pdd
 from tests.support.epanet import EMITTER_FLOW, Epanet
-from tests.support.files import SCENARIOS, VILLAGE, village_with, write_inp, write_scenario
+from tests.support.exports import assert_epanet_agrees, exported
+from tests.support.files import SCENARIOS, TOWN, VILLAGE, village_with, write_inp, write_scenario
 
 ENGINES = ["native", "epanet"]
 FIXED_ONLY = {"scheme": [{"name": "fixed"}]}
-
-
-def exported(study, case, folder):
-    study.write(folder)
-    return (
-        folder
-        / study.summary["schemes"].get(case, study.summary["baseline"])["folder"]
-        / "model.inp"
-    )
-
-
-def assert_epanet_agrees(study, case, folder, within=0.02, limit=20):
-    result, path = study.results[case], exported(study, case, folder)
-    epanet = Epanet(path)
-    theirs, ids = epanet.pressures(), epanet.node_ids()[: epanet.junctions]
-    ours, own = result.pressure[ids], ~result.network.nodes.added[: len(ids)]
-    assert np.abs(ours.to_numpy() - [theirs[time] for time in ours.index])[:, own].max() < within
-    assert max(theirs) == result.duration
-    assert np.array(list(theirs.values()))[:, result.network.served].min() > limit - within
 
 
 @pytest.fixture(scope="module")
@@ -147,21 +130,16 @@ def test_gomes_case_one(file, dependent_use, leakage, benefit):
     assert leakage is None or fixed["leakage_m3_day"] == pytest.approx(leakage, abs=0.2)
 
 
-def test_the_benefit_falls_to_nothing_with_the_source_level_as_in_gomes_case_two(tmp_path):
-    """The Heights of the hillside town hang on the spring alone."""
-    text, benefits = (SCENARIOS.parent / "networks" / "hillside_town.inp").read_text(), []
-    for head in (172, 160, 145, 130):
-        (tmp_path / "town.inp").write_text(text.replace("Spring 172", f"Spring {head}"))
-        scenario = write_scenario(
-            tmp_path,
-            "town.inp",
-            prices={"production": 1, "sale": 1.5},
-            valve=[{"pipe": "Spring-main"}],
-            **FIXED_ONLY,
-        )
+def test_the_benefit_falls_to_nothing_with_the_inlet_head_as_in_gomes_case_two(tmp_path):
+    """The Harbour has one inlet, whose present setting stands for the paper's reservoir."""
+    benefits, prices = [], {"production": 1, "sale": 1.5}
+    for inlet in (48, 40, 30, 20):
+        (tmp_path / "town.inp").write_text(TOWN.read_text().replace("PRV 48", f"PRV {inlet}"))
+        valve = [{"id": "PRV-Harbour"}]
+        scenario = write_scenario(tmp_path, "town.inp", prices=prices, valve=valve, **FIXED_ONLY)
         benefits.append(pdd.run(scenario).summary["schemes"]["fixed"]["benefit_per_day"])
     assert benefits == sorted(benefits, reverse=True)
-    assert benefits[0] > 50 and benefits[-1] < 0.02 * benefits[0]
+    assert benefits[0] > 50 and benefits[-1] == pytest.approx(0, abs=0.1)
 
 
 def village(folder, scheme, valve=None, network=VILLAGE, engine="native", **tables):
@@ -190,13 +168,20 @@ def test_one_valve_under_pressure_control_just_serves_the_critical_node(tmp_path
     assert "overrides the file's controls on V1" in study.summary["warnings"][0]
 
 
-@pytest.mark.parametrize("kind", ["PRV", "PSV"])
-@pytest.mark.parametrize("pipe", ["P1", "P3", "P4", "P6", "P7"])
+@pytest.mark.parametrize(
+    ("pipe", "kind"), [*product(["P1", "P3", "P4", "P7"], ["PRV", "PSV"]), ("P6", "PRV")]
+)
 def test_a_new_valve_fits_beside_a_pump_a_tank_or_a_valve_and_in_a_loop(tmp_path, pipe, kind):
     study = village(tmp_path, {"control": "time"}, {"pipe": pipe, "type": kind})
     assert_epanet_agrees(study, "s", tmp_path / "out", limit=0)
     assert study.results["s"].network.nodes.km.sum() == pytest.approx(3.05)
     assert study.summary["schemes"]["s"]["feasible"]
+
+
+def test_a_setting_on_a_knife_edge_that_epanet_cannot_repeat_is_reported(tmp_path):
+    """A PSV before a dead end is balanced by nothing but a little leakage."""
+    study = village(tmp_path, {"control": "time"}, {"pipe": "P6", "type": "PSV"})
+    assert "In EPANET, s/model.inp gives pressures up to" in study.summary["warnings"][-1]
 
 
 def test_a_psv_holds_its_upstream_end_under_a_flow_law_and_a_sensor(tmp_path):

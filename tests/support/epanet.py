@@ -35,8 +35,9 @@ def shipped_files():
 class Epanet:
     """A file, open for solving. With no `accuracy` it runs on the file's own options."""
 
-    def __init__(self, path, accuracy=None, longest=DAY):
-        self.library = ctypes.CDLL(str(next(package_folder("epanet").glob("*epanet2.[sd]*"))))
+    def __init__(self, path, accuracy=None, longest=DAY, library=None):
+        own = next(package_folder("epanet").glob("*epanet2.[sd]*"))
+        self.library = library or ctypes.CDLL(str(own))
         self.project = ctypes.c_void_p()
         self.library.EN_createproject(ctypes.byref(self.project))
         self.call("open", os.fsencode(path), os.fsencode(os.devnull), b"")
@@ -81,10 +82,14 @@ class Epanet:
     def steps(self):
         """Solve each step in turn, and yield its time."""
         self.call("initH", 10)
-        self.converged = True
+        self.converged, self.iterations = True, 0
         while True:
             time = self.get("runH", kind=ctypes.c_long)
-            self.converged &= self.get("getstatistic", 0, kind=ctypes.c_double) <= 200
+            trials = int(self.get("getstatistic", 0, kind=ctypes.c_double))
+            self.converged, self.iterations = (
+                self.converged and trials <= 200,
+                self.iterations + trials,
+            )
             yield time
             if self.get("nextH", kind=ctypes.c_long) <= 0:
                 return

@@ -60,7 +60,7 @@ def verdict(subject: str, case: Mapping[str, Any], outcome: Outcome, display: Di
     if band := case.get("uncertainty"):
         low, high = (band["saving_m3_day"][end] for end in ("low", "high"))
         sentences.append(
-            f"In 95 % of the cases drawn, the saving lies between {display.number(low, 'm³/day')} and "
+            f"In 95 % of cases the saving lies between {display.number(low, 'm³/day')} and "
             f"{daily(high)}. The chance of breaking a pressure limit is "
             f"{band['chance_of_breach']:.0%}."
         )

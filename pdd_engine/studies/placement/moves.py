@@ -33,6 +33,17 @@ class Move(NamedTuple):
     drop: float = 0.0
 
 
+def beside_power_pumps(network: Network) -> BoolArray:
+    """The pipes in line with a constant-power pump. Throttled, its head would rise without end."""
+    links, count = network.links, len(network.nodes)
+    passing = np.bincount(np.r_[links.start, links.end], minlength=count) == 2
+    passing[network.junction_count :] = False
+    lines = parts(network, passing[links.start] & passing[links.end])
+    ends = np.r_[links.start[links.power > 0], links.end[links.power > 0]]
+    in_line = np.isin(lines, lines[ends]) & passing
+    return in_line[links.start] | in_line[links.end]
+
+
 class Scout:
     """The moves that could follow one solution. `allowed` marks the pipes that may be used."""
 

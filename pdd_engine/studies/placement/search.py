@@ -17,7 +17,6 @@ import numpy as np
 
 from pdd_engine.model.arrays import BoolArray
 from pdd_engine.model.progress import announce
-from pdd_engine.studies.optimise import FAR
 from pdd_engine.studies.parallel import Failure, Mapper
 from pdd_engine.studies.placement.moves import Move, Scout
 from pdd_engine.studies.placement.trials import (
@@ -29,6 +28,7 @@ from pdd_engine.studies.placement.trials import (
     optimise_choice,
     screen_choice,
 )
+from pdd_engine.studies.search import FAR
 
 # A trial costs about this many link-steps before its first hydraulic step.
 TRIAL_OVERHEAD = 60_000

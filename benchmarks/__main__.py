@@ -1,0 +1,13 @@
+"""python -m benchmarks [NAME ...]: each prints the tables of its page in the docs."""
+
+import sys
+from importlib import import_module
+
+NAMES = (
+    *("speed", "scale", "optima", "placement"),
+    *("calibration_coverage", "method_errors", "seasonal_inflow"),
+)
+
+for name in sys.argv[1:] or NAMES:
+    print(f"\n# {name}\n", flush=True)
+    import_module(f"benchmarks.{name}").main()
