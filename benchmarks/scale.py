@@ -23,7 +23,8 @@ pdd.simulate("wntr:Net1")
 peak = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
 before, start = peak(), time.perf_counter()
 leakage = pdd.Leakage(n1=1.15, unit_loss=2)
-result = pdd.simulate(sys.argv[1], leakage=leakage, duration=sys.argv[2], totals_only=sys.argv[3] == "totals")
+_, source, duration, kept = sys.argv
+result = pdd.simulate(source, leakage=leakage, duration=duration, totals_only=kept == "totals")
 assert result.mass_balance_error < 1e-4 and result.summary["min_pressure_m"] > 0
 print(time.perf_counter() - start, peak() - before, peak())
 """

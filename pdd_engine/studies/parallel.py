@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
+from threadpoolctl import threadpool_limits
+
 from pdd_engine.model.errors import ComputationError, InputError, PddError
 from pdd_engine.model.progress import listening
 
@@ -46,7 +48,8 @@ class Workers:
         usable = getattr(os, "sched_getaffinity", None)
         pool = ThreadPoolExecutor(self.threads or (len(usable(0)) if usable else os.cpu_count()))
         try:
-            yield lambda job, items: pool.map(lambda item: _attempt(job, shared, item), items)
+            with threadpool_limits(1):  # the linear algebra's own threads would fight with ours
+                yield lambda job, items: pool.map(lambda item: _attempt(job, shared, item), items)
         finally:
             pool.shutdown(cancel_futures=True)
 

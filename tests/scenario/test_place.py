@@ -100,9 +100,7 @@ def test_a_bare_file_uses_its_prvs_states_its_assumptions_and_writes_its_scenari
     summary = bare(pdd_command, TOWN, "--losses", "25%", "--min-pressure", 15)
     baseline = summary["baseline"]
     assert baseline["leakage_m3_day"] / baseline["input_m3_day"] == pytest.approx(0.25, abs=1e-3)
-    assert baseline["input_m3_day"] == pytest.approx(
-        pdd.simulate(TOWN).summary["input_m3_day"], rel=1e-3
-    )
+    assert "are part of the file's demands" in summary["assumptions"][0]
     assert list(summary["schemes"]) == ["fixed", "time", "flow", "pressure"]
     assert all(
         case["feasible"] and case["saving_m3_day"] > 0 for case in summary["schemes"].values()

@@ -309,3 +309,5 @@ class _Writer:
         yield from ("TRIALS 200", "ACCURACY 0.00001", "UNBALANCED CONTINUE 10")
         if has_emitters:  # undamped, EPANET leaves steep emitters far from their law, unwarned
             yield "DAMPLIMIT 10"
+        if has_emitters and self.links.power.any():
+            yield "MAXCHECK 1"  # an early check would shut such a pump for good, on a wild iterate

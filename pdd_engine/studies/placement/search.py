@@ -116,7 +116,7 @@ class Placer:
                 yield value
             self._count += 1
             announce(f"Placing valve {size} of {self.most}: {self._count:,} trials")
-            if time.monotonic() > self.deadline:
+            if self._screened and time.monotonic() > self.deadline:
                 raise TimeUpError
 
     def _proposals(self, size: int) -> Iterator[Trial]:
