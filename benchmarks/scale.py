@@ -16,11 +16,11 @@ from benchmarks.markdown import table
 from tests.support.files import write_inp
 
 LOOPS_PER_JUNCTION = 0.15  # as in L-Town, Net6 and BWSN_Network_2
-# Run in a new process, after a small network has loaded the libraries and the kernels.
+# Run in a new Linux process, after a small network has loaded the libraries and the kernels.
 MEASURE = """
-import resource, sys, time, pdd_engine as pdd
+import re, sys, time, pdd_engine as pdd
 pdd.simulate("wntr:Net1")
-peak = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+peak = lambda: int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1e3
 before, start = peak(), time.perf_counter()
 leakage = pdd.Leakage(n1=1.15, unit_loss=2)
 _, source, duration, kept = sys.argv
@@ -42,14 +42,14 @@ def city(folder, junctions):
     fed = np.ones(junctions)
     for node in order[:0:-1]:
         fed[parent[node]] += fed[node]
-    streets = [(node, parent[node], min(80 + 9 * fed[node] ** 0.5, 600)) for node in order[1:]]
+    streets = [(node, parent[node], min(150 + 9 * fed[node] ** 0.5, 600)) for node in order[1:]]
     spare = pairs[
         (parent[pairs[:, 0]] != pairs[:, 1])
         & (parent[pairs[:, 1]] != pairs[:, 0])
         & (lengths < 160)
     ]
     streets += [
-        (a, b, 100)
+        (a, b, 150)
         for a, b in rng.choice(spare, int(LOOPS_PER_JUNCTION * junctions), replace=False)
     ]
     pipes = [
@@ -59,8 +59,8 @@ def city(folder, junctions):
     sources = range(0, junctions, 2500)
     return write_inp(
         folder,
-        junctions="|".join(f"J{i} {rng.uniform(0, 20):.1f} 0.03 DAY" for i in range(junctions)),
-        reservoirs="|".join(f"R{i} 90" for i in sources),
+        junctions="|".join(f"J{i} {rng.uniform(0, 20):.1f} 0.01 DAY" for i in range(junctions)),
+        reservoirs="|".join(f"R{i} 110" for i in sources),
         pipes="|".join(pipes + [f"F{i} R{i} J{i} 100 500 120" for i in sources]),
         patterns="DAY 0.4 0.3 0.3 0.4 0.9 1.5 1.6 1.3 1.1 1.1 1.2 1.5",
         coordinates="|".join(f"J{i} {x:.0f} {y:.0f}" for i, (x, y) in enumerate(points)),

@@ -132,19 +132,24 @@ def against_wntr(folder):
 def batch(folder, count=64):
     network = pdd.load(NETWORKS[0])
     cases = [pdd.Leakage(n1=n1, unit_loss=5.0) for n1 in np.linspace(0.9, 1.4, count)]
-    peers = [peer(file_for(NETWORKS[0], case, folder)) for case in cases]
+    paths = (file_for(NETWORKS[0], case, folder) for case in cases)
+    undamped, as_exported = zip(*((peer(path), Epanet(path, 1e-4)) for path in paths), strict=True)
 
     def ours(threads):
         return pdd.simulate_batch(network, cases, duration=DAY, threads=threads)
 
-    one, two, theirs = best_times(
-        lambda: ours(1), lambda: ours(2), lambda: [list(each.steps()) for each in peers], rounds=3
+    def theirs(peers):
+        return [list(each.steps()) for each in peers]
+
+    one, two, quick = best_times(
+        lambda: ours(1), lambda: ours(2), lambda: theirs(undamped), rounds=4
     )
-    error = np.abs(
-        ours(2)["leakage_m3_day"] / [each.daily(EMITTER_FLOW) for each in peers] - 1
-    ).max()
-    row = f"{count} cases of L-Town", f"{theirs / one:.1f}", f"{one / two:.2f}", f"{error:.4%}"
-    return table(("Batch", "× owa-epanet, one core", "Two cores over one", "Leakage error"), [row])
+    (safe,) = best_times(lambda: theirs(as_exported), rounds=1)
+    lost = [each.daily(EMITTER_FLOW) for each in undamped]
+    error = np.abs(ours(2)["leakage_m3_day"] / lost - 1).max()
+    headings = "× owa-epanet undamped", "× as exported", "Two cores over one", "Leakage error"
+    row = f"{quick / one:.1f}", f"{safe / one:.1f}", f"{one / two:.2f}", f"{error:.0e}"
+    return table(("Batch, on one core", *headings), [(f"{count} cases of L-Town", *row)])
 
 
 def optimum(folder):

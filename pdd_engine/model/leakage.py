@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from pdd_engine.model import units
 from pdd_engine.model.arrays import FloatArray, IntArray
 from pdd_engine.model.errors import InputError, located
-from pdd_engine.model.network import Network, pipe_shares
+from pdd_engine.model.network import Network
 from pdd_engine.model.outflows import Role, Term
 from pdd_engine.model.schema import (
     Amount,
@@ -128,7 +128,7 @@ class LeakageMap:
 
     @classmethod
     def of(cls, network: Network, leakage: Leakage) -> "LeakageMap":
-        pipe, junction, metres = pipe_shares(network.links, network.junction_count)
+        pipe, junction, metres = network.pipe_shares
         owner, n1 = np.zeros(len(pipe), np.int64), np.full(len(pipe), leakage.n1)
         for number, group in enumerate(leakage.group, start=1):
             with located(f"[[leakage.group]] {number}"):

@@ -216,6 +216,10 @@ class Network:
         return self.links.kind <= LinkKind.PIPE
 
     @cached_property
+    def pipe_shares(self) -> tuple[IntArray, IntArray, FloatArray]:
+        return pipe_shares(self.links, self.junction_count)
+
+    @cached_property
     def served(self) -> BoolArray:
         """Which junctions have customers."""
         peak = np.array([*(max(pattern.factors) for pattern in self.patterns), 1.0])

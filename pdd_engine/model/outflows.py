@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdd_engine.model.arrays import FloatArray, IntArray
-from pdd_engine.model.network import Network, pipe_shares
+from pdd_engine.model.network import Network
 from pdd_engine.model.units import FOOT
 
 # 0.6 √(2g), with EPANET's g of 32.2 ft/s²
@@ -96,7 +96,7 @@ def favad_terms(network: Network, pipes: IntArray | None = None) -> tuple[Term, 
     links, count = network.links, network.junction_count
     if not (links.leak_area.any() or links.leak_expansion.any()):
         return ()
-    pipe, junction, metres = pipe_shares(links, count)
+    pipe, junction, metres = network.pipe_shares
     if pipes is not None:
         metres = metres * np.isin(pipe, pipes)
     orifice = ORIFICE * network.options.cubic_foot / FOOT**3

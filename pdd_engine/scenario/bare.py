@@ -25,7 +25,7 @@ from pdd_engine.scenario.study import run_scenario
 from pdd_engine.studies.parallel import Workers
 
 MIN_PRESSURE = 20.0
-MOST_STEPS = 400
+MOST_STEPS, MOST_LINK_STEPS = 400, 200_000
 NEW_VALVES, EFFORT = 3, 0.3
 WORTH_SETTING = 0.005  # of the leakage, below which the file's own valves are not enough
 ENOUGH = 0.9  # of what the most valves save
@@ -93,7 +93,8 @@ def _assumptions(
         f"Every junction with demand must keep {metres:.4g} m, or its lowest pressure now."
     )
     duration, step = network.times.duration, network.times.hydraulic_step
-    if duration > max(MOST_STEPS * step, units.SECONDS_PER_DAY) and "duration" not in changes:
+    steps = min(MOST_STEPS, MOST_LINK_STEPS // len(network.links))
+    if duration > max(steps * step, units.SECONDS_PER_DAY) and "duration" not in changes:
         values["duration"] = "24 h"
         notes.append(
             f"Only the first 24 of the model's {duration / units.SECONDS_PER_HOUR:,.0f} hours were "

@@ -18,6 +18,7 @@ from pdd_engine.model.errors import (
 )
 from pdd_engine.model.progress import announce, listening
 from pdd_engine.model.valves import ValveLaw
+from pdd_engine.scenario.figures import scheme_figures
 from pdd_engine.scenario.outcome import Outcome
 from pdd_engine.scenario.run import NO_SAVING, check_limit, run_outcome, what_binds
 from pdd_engine.scenario.schemes import SchemeSolver, Solved
@@ -180,7 +181,9 @@ class Placing:
         ):
             self.warnings.append(f"New valves save nothing: {what_binds(self.setup, placed[-1])}.")
         warnings = [text for text in outcome.warnings if "saves next to nothing" not in text]
-        figures |= {"schemes": {}, "placement": entries}
+        own = scheme_figures(self.setup, self._own_valves_only()) if self.plan.sites else {}
+        free = own["saving_m3_day"] if own.get("feasible") else 0.0
+        figures |= {"schemes": {}, "placement": entries, "saving_without_new_m3_day": free}
         return replace(outcome, figures=figures, files=files, warnings=(*self.warnings, *warnings))
 
     def _single_fed(self, solved: Solved, case: dict[str, Any]) -> list[str]:

@@ -21,7 +21,7 @@ from pdd_engine.model.valves import ValveLaw
 from pdd_engine.scenario.sites import Plan, check_names
 from pdd_engine.studies.timetables import daily_law
 
-SETTING_RANGE = (-100.0, 1000.0)  # m
+SETTING_RANGE = (-1000.0, 10_000.0)  # m
 
 
 def given_settings(plan: Plan) -> dict[str, Any]:

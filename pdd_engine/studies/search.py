@@ -33,6 +33,7 @@ EDGE = 0.004  # m; inside the distance at which the engine takes a valve as acti
 WATCHED_VALUES = 200_000
 NEAR_LIMIT = 1.0  # m
 HOPELESS = 500.0  # m; as when the only feed of a zone is shut
+RUNAWAY = 200.0  # m over any head of the baseline: a constant-power pump that has been throttled
 UNSERVED = 1e6  # the breach of a run that cuts customers off
 MENDING_STEPS = 6
 STIFF = 30.0  # m of the objective per m of a setting
@@ -76,6 +77,10 @@ class Problem:
     def zones(self) -> IntArray:
         return pressure_zones(self.installation.case.network)[: len(self.service.floor)]
 
+    @cached_property
+    def highest_head(self) -> float:
+        return float(self.service.baseline.tables.head.max())
+
     def critical(self, slack: FloatArray, count: int) -> IntArray:
         """The `count` junctions with the least slack, and the worst one of each zone."""
         order = np.argsort(slack)
@@ -93,7 +98,12 @@ class Problem:
         slacks = [service.pressure_slack(result, aiming=True).min()]
         slacks += [limit.slack.min() for limit in service.limits(self.installation, result)]
         breach = max(-min(slacks), 0.0)
-        if len(service.newly_cut_off(result)) or (service.baseline.settled and not result.settled):
+        runs_away = result.tables.head.max() > self.highest_head + RUNAWAY
+        if (
+            runs_away
+            or len(service.newly_cut_off(result))
+            or (service.baseline.settled and not result.settled)
+        ):
             breach += UNSERVED
         return Point(tuple(laws), result, self.objective.value(result), breach)
 

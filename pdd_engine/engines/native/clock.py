@@ -51,13 +51,15 @@ def _set_demands(run: Any, schedule: Schedule, draws: Draws) -> None:
     asked, fed, total = draws.asked, draws.fed, 0.0
     for j in range(len(asked)):
         asked[j] = fed[j] = 0.0
-    for d in range(len(schedule.demand_base)):
-        demand = schedule.demand_base[d] * schedule.factor[schedule.demand_pattern[d]]
-        if demand >= 0:
-            asked[schedule.demand_junction[d]] += demand
-            total += demand
-        else:
-            fed[schedule.demand_junction[d]] -= demand
+    for group in schedule.demand_groups:
+        factor = schedule.factor[group.pattern] * group.sign
+        total_of, factor = (asked, factor) if factor >= 0 else (fed, -factor)
+        junction = schedule.demand_junction[group.first : group.end]
+        size = schedule.demand_size[group.first : group.end]
+        for d in range(len(size)):
+            total_of[junction[d]] += size[d] * factor
+    for j in range(len(asked)):
+        total += asked[j]
     run.system_demand = total
     if run.pressure_driven:  # EPANET limits the net demand
         for j in range(len(asked)):

@@ -40,7 +40,7 @@ def held_and_free(graph: Graph, k: int) -> tuple[int, int]:
 
 
 @kernel
-def update_devices(graph: Graph, equipment: Equipment, flows: Flows) -> None:
+def update_devices(run: Any, graph: Graph, equipment: Equipment, flows: Flows) -> None:
     """Also puts every held head at its valve's setting."""
     first = len(flows.flow) - len(equipment.devices)
     for index in range(len(equipment.devices)):
@@ -49,6 +49,7 @@ def update_devices(graph: Graph, equipment: Equipment, flows: Flows) -> None:
         flow, setting = flows.flow[k], flows.setting[k]
         if holds_pressure(kind, status, setting):
             held, _ = held_and_free(graph, k)
+            run.terms_current &= flows.head[held] == graph.elevation[held] + setting
             flows.head[held] = graph.elevation[held] + setting
             flows.loss[k], flows.gradient[k] = 0.0, HOLDING
             continue

@@ -156,12 +156,16 @@ class Layout:
             return (tank.node, *limits, area, *span, tank.overflows, *stops, volumes[2])
 
         tanks = np.array([tank_record(tank) for tank in network.tanks], state.TANK)
+        at_sources = ~network.is_pipe | (
+            np.maximum(links.start, links.end) >= network.junction_count
+        )
         return state.Equipment(
             devices=devices,
             tanks=tanks,
             curve_x=np.array(x, float),
             curve_y=np.array(y, float),
             start_flow=start_flow[self.link_number],
+            at_sources=indices(self.link_order[at_sources]),
             self_acting=indices(np.sort(self.link_order[_self_acting(network)])),
         )
 
@@ -231,16 +235,18 @@ class Layout:
     def _schedule(self, network: Network) -> state.Schedule:
         demands, patterns, nodes = network.demands, network.patterns, network.nodes
         used = np.flatnonzero(demands.base)
-        # Grouped by pattern, one junction's categories do not wait for each other's sums.
-        used = used[np.lexsort((self.node_order[demands.junction[used]], demands.pattern[used]))]
+        kind = 2 * (demands.pattern % (len(patterns) + 1)) + (demands.base < 0)
+        used = used[np.lexsort((self.node_order[demands.junction[used]], kind[used]))]
+        kinds, first, size = np.unique(kind[used], return_index=True, return_counts=True)
+        groups = zip(kinds // 2, 1 - 2 * (kinds % 2), first, first + size, strict=True)
         varying = np.flatnonzero(nodes.head_pattern != NONE)
         return state.Schedule(
             pattern_first=np.cumsum([0, *(len(pattern.factors) for pattern in patterns)]),
             pattern_values=np.array([f for pattern in patterns for f in pattern.factors], float),
             factor=np.ones(len(patterns) + 1),
             demand_junction=indices(self.node_order[demands.junction[used]]),
-            demand_pattern=indices(demands.pattern[used] % (len(patterns) + 1)),
-            demand_base=demands.base[used] * network.options.demand_multiplier,
+            demand_size=np.abs(demands.base[used]) * network.options.demand_multiplier,
+            demand_groups=np.array(list(groups), state.DEMAND_GROUP),
             reservoirs=np.array([(i, nodes.head_pattern[i]) for i in varying], state.RESERVOIR),
             demand_scale=np.empty(0),
             reference_times=np.zeros(1, np.int64),

@@ -17,6 +17,7 @@ from pdd_engine.engines.native.state import (
     Equipment,
     Flows,
     Graph,
+    Indices,
     Matrix,
 )
 from pdd_engine.model.network import LinkKind
@@ -40,15 +41,29 @@ def balance_links(graph: Graph, flows: Flows, chords: bool) -> tuple[float, floa
         excess[k] = gap if abs(gap) > ROUNDING * abs(upstream) else 0.0
     mismatch = total = head_error = 0.0
     for k in range(count):
-        gap, loss, flow = excess[k], flows.loss[k], flows.flow[k]
-        ratio = min(max(1 + gap / loss, 0.0), STEEPEST_CHORD) if chords and loss != 0 else 1.0
-        gradient = flows.gradient[k] + flows.curvature[k] * (math.sqrt(ratio) - 1)
-        conductance = flows.conductance[k] = 1 / gradient
-        flows.balanced_flow[k] = flow + conductance * gap
+        gap, flow = excess[k], flows.flow[k]
+        conductance = _linearise(flows, k, gap, chords)
         mismatch += conductance * abs(gap)
         head_error += abs(gap) if conductance > 2 * CLOSED_CONDUCTANCE else 0.0
         total += abs(flow)
     return mismatch, total, head_error
+
+
+@kernel
+def rebalance_links(graph: Graph, flows: Flows, links: Indices) -> None:
+    """The same for a few links, when no other has changed."""
+    for k in links:
+        gap = flows.head[graph.start[k]] - flows.head[graph.end[k]] - flows.loss[k]
+        _linearise(flows, k, gap, True)
+
+
+@inline
+def _linearise(flows: Flows, k: int, gap: float, chords: bool) -> float:
+    loss = flows.loss[k]
+    ratio = min(max(1 + gap / loss, 0.0), STEEPEST_CHORD) if chords and loss != 0 else 1.0
+    conductance = 1 / (flows.gradient[k] + flows.curvature[k] * (math.sqrt(ratio) - 1))
+    flows.conductance[k], flows.balanced_flow[k] = conductance, flows.flow[k] + conductance * gap
+    return conductance
 
 
 @kernel
@@ -60,11 +75,13 @@ def assemble(graph: Graph, matrix: Matrix, flows: Flows, draws: Draws, devices: 
     for j in range(len(draws.fixed)):
         ground[j] = draws.leakage_slope[j] + draws.consumption_slope[j]
         excess[j] = draws.fed[j] * draws.supplied[j] - draws.leakage[j] - draws.consumption[j]
+    # Three loops, because in one the processor must assume that each sum awaits the others.
     for k in range(len(flows.flow)):
-        flow = flows.balanced_flow[k]
         lower[matrix.slot[k]] += flows.conductance[k]
-        excess[graph.start[k]] -= flow
-        excess[graph.end[k]] += flow
+    for k in range(len(flows.flow)):
+        excess[graph.start[k]] -= flows.balanced_flow[k]
+    for k in range(len(flows.flow)):
+        excess[graph.end[k]] += flows.balanced_flow[k]
     for e in range(entries):
         matrix.upper[e] = lower[e]
     for k in range(len(flows.flow) - devices, len(flows.flow)):
@@ -114,9 +131,12 @@ def advance(
         flows.head[j] += rise[j]
     for k in range(len(flows.flow)):
         old, drop = flows.flow[k], rise[graph.start[k]] - rise[graph.end[k]]
-        change = flows.balanced_flow[k] + flows.conductance[k] * drop - old
-        flows.balanced_flow[k], flows.flow[k] = old, old + (1 - damping) * change
-        held_back += damping * abs(change)
+        flows.flow[k] = flows.balanced_flow[k] + flows.conductance[k] * drop
+        flows.balanced_flow[k] = old
+    for k in range(len(flows.flow) if damping > 0 else 0):
+        excess = damping * (flows.flow[k] - flows.balanced_flow[k])
+        flows.flow[k] -= excess
+        held_back += abs(excess)
     first = len(flows.flow) - len(equipment.devices)
     for k in range(first, len(flows.flow)):
         # At constant power the law has a second, unphysical branch at reverse flow.

@@ -57,7 +57,9 @@ def update_outflows(
         backflow = -1.0 if role == Role.EMITTER.value else 0.0
         points, flow, slope = terms.point[t], terms.flow[t], terms.slope[t]
         coefficient, exponent, drawn = terms.coefficient[t], terms.exponent[t], 0.0
-        for j in range(count):
+        # A step starts from the heads that ended the last, at which most terms are known.
+        known = run.terms_current and role <= Role.LEAKAGE_IN_DEMAND.value and not run.finding_scale
+        for j in range(0 if known else count):
             pressure, point, predicted = head[j] - elevation[j], points[j], flow[j]
             crossed = (pressure * point < 0) & (predicted * point > 0)
             point = point * RETREAT if crossed else pressure
@@ -75,6 +77,7 @@ def update_outflows(
             total_slope[j] += slope[j]
         if role == Role.LEAKAGE.value:
             added_leakage += drawn
+    run.terms_current = True
     if run.finding_scale:
         mismatch += _absorb(run, draws, added_leakage)
     if run.pressure_driven:

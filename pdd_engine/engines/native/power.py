@@ -23,7 +23,9 @@ def log2(x: float) -> float:
     m = np.int64(bits - (k << _MANTISSA_BITS)).view(np.float64)
     s = (m - 1.0) / (m + 1.0)
     z = s * s
-    series = 1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * (1 / 11 + z * (1 / 13))))))
+    zz = z * z  # in pairs, so that the terms do not all wait for each other
+    tail = (1 / 9 + z * (1 / 11)) + zz * (1 / 13)
+    series = (1 + z * (1 / 3)) + zz * (1 / 5 + z * (1 / 7)) + (zz * zz) * tail
     return float(np.int32(k) + (2 / LN2) * s * series)
 
 
@@ -32,8 +34,10 @@ def exp2(x: float) -> float:
     """Splits x into a whole k and a rest, and sums the rest's Taylor series."""
     k = np.floor(x + 0.5)
     r = (x - k) * LN2
-    tail = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880))))
-    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * tail))))
+    rr = r * r
+    middle = (1 / 24 + r * (1 / 120)) + rr * (1 / 720 + r * (1 / 5040))
+    tail = middle + (rr * rr) * (1 / 40320 + r * (1 / 362880))
+    series = (1 + r) + rr * (1 / 2 + r * (1 / 6)) + (rr * rr) * tail
     scale = np.int64((np.int64(np.int32(k)) + _EXPONENT_BIAS) << _MANTISSA_BITS)
     return float(series * scale.view(np.float64))
 

@@ -57,6 +57,7 @@ TANK = record(
     empty_head=float,
     volume=float,
 )
+DEMAND_GROUP = record(pattern=int, sign=float, first=int, end=int)
 RESERVOIR = record(node=int, pattern=int)
 CONTROL = record(
     link=int, status=int, setting=float, trigger=int, node=int, tank=int, head=float, time=int
@@ -117,6 +118,7 @@ RUN = record(
     minimum_pressure=float,
     pressure_range=float,
     shortage_exponent=float,
+    terms_current=bool,  # whether their flows belong to the present heads and coefficients
     any_cut_off=bool,
     links_switched=bool,
     pipes_current=bool,  # whether their losses belong to the present flows and statuses
@@ -146,6 +148,7 @@ class Equipment(NamedTuple):
     curve_x: FloatArray
     curve_y: FloatArray
     start_flow: FloatArray
+    at_sources: Indices  # the devices, and the links of tanks and reservoirs
     self_acting: Indices  # the links that heads and flows can open or close
 
 
@@ -221,8 +224,8 @@ class Schedule(NamedTuple):
     pattern_values: FloatArray
     factor: FloatArray  # of each pattern now, and a last one of 1
     demand_junction: Indices
-    demand_pattern: Indices
-    demand_base: FloatArray
+    demand_size: FloatArray
+    demand_groups: Records
     reservoirs: Records
     demand_scale: FloatArray
     reference_times: IntArray

@@ -17,6 +17,7 @@ from pdd_engine.engines.native.newton import (
     advance,
     assemble,
     balance_links,
+    rebalance_links,
     split_solution,
     take_back,
 )
@@ -68,17 +69,24 @@ def solve_step(
     iteration, next_check, calm = 0, 2, 0
     while iteration <= FROZEN:
         if run.links_switched or (stale and run.any_cut_off):
-            stale |= find_cut_off(run, graph, districts, flows, terms, draws)
+            if find_cut_off(run, graph, districts, flows, terms, draws):
+                stale, run.terms_current = True, False
             run.links_switched = False
         if stale:
             set_coefficients(run, terms, draws, reference)
+        update_devices(run, graph, equipment, flows)
+        # A step starts where the last one ended, so most links are linearised already.
+        as_left = iteration == 0 and stale and run.pipes_current and run.terms_current
         if not run.pipes_current:
             update_pipes(pipes, flows, run.friction)
             run.pipes_current = True
-        update_devices(graph, equipment, flows)
         drawn_error = update_outflows(run, terms, draws, flows.head, graph.elevation)
         chords = iteration <= QUICK and not (run.step == 0 and run.iterations == 0)
-        link_error, total, head_error = balance_links(graph, flows, chords)
+        link_error = total = head_error = 0.0
+        if as_left:
+            rebalance_links(graph, flows, equipment.at_sources)
+        else:
+            link_error, total, head_error = balance_links(graph, flows, chords)
         error = (link_error + drawn_error + held_back) / (total + NO_FLOW / run.tolerance)
         converged = max(error, head_error / HEAD_PER_FLOW_TOLERANCE) <= run.tolerance
         converged &= not (stale or unsettled)
@@ -116,7 +124,7 @@ def solve_step(
         if swing < STARVING_DROP:
             held_back += swing * CLOSED_CONDUCTANCE
         iteration, calm, run.iterations = iteration + 1, calm + 1, run.iterations + 1
-        run.pipes_current = False
+        run.pipes_current = run.terms_current = False
         if not frozen and (quick or swing > WILD_STEP):
             unsettled = check_regulators(run, graph, equipment, districts, flows, EVERY) > 0
         if unsettled and swing > WILD_STEP:  # a valve in the wrong state; keep the sane values
@@ -149,4 +157,4 @@ def _start_afresh(
         flows.head[j], draws.satisfied[j] = graph.elevation[j] + START_PRESSURE, 1.0
         for t in range(len(terms.role)):
             terms.point[t, j] = terms.flow[t, j] = 0.0
-    run.pipes_current = False
+    run.pipes_current = run.terms_current = False

@@ -14,6 +14,9 @@ def answer(outcome: Outcome, display: Display) -> list[str]:
         return ["No placement was found."]
     best = outcome.figures["ranking"][0]
     sentences = verdict(f"Placing {best}", cases[best], outcome, display)
+    if free := outcome.figures["saving_without_new_m3_day"]:
+        amount = display.quantity(free, "m³/day")
+        sentences.append(f"The scenario's own valves give {amount} of this without any new one.")
     if cases[best]["valves"] < len(cases):
         gain = "saves no more" if cases[best]["cost"] is None else "does not pay"
         sentences.append(f"Beyond {best}, another {gain}.")
@@ -23,7 +26,10 @@ def answer(outcome: Outcome, display: Display) -> list[str]:
 def tables(outcome: Outcome, display: Display) -> list[Table]:
     cases = _cases(outcome)
     columns = Column("Case"), Column("On pipes"), Column("Closed"), Column("Last adds", "m³/day")
-    savings = [0.0, *(case["saving_m3_day"] for case in cases.values())]
+    savings = [
+        outcome.figures["saving_without_new_m3_day"],
+        *(case["saving_m3_day"] for case in cases.values()),
+    ]
     rows = [
         (
             name,
