@@ -6,6 +6,7 @@ python -m benchmarks.placement [exhaustive] [town] [time]
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from benchmarks.markdown import table
 from benchmarks.problems import N1, UNIT_LOSS, baseline_of, problem_with
 from pdd_engine.files.inp.load import network_path
 from pdd_engine.studies.optimise import Optimiser
+from pdd_engine.studies.search import FAR, values_of
 from tests.support.epanet import Epanet
 from tests.support.files import TOWN, VILLAGE, write_inp, write_scenario
 
@@ -91,17 +93,29 @@ def exhaustive(folder):
     return table(("Network", "Valves", "Placed AZP (m)", "Exhaustive (m)", "Gap (m)"), rows)
 
 
+def with_one_more(baseline, chosen, settings, pipe, limit):
+    """All settings optimised again from where they were, with a valve on one more pipe."""
+    problem = problem_with(baseline, [*chosen, pipe], limit)
+    best = Optimiser(replace(problem, most_steps=8)).fixed_from(np.array([*settings, FAR]))
+    if best is None or not best.feasible:
+        return np.inf, pipe, []
+    return best.value, pipe, values_of(best.laws).tolist()
+
+
 def town(folder, count=10, limit=20):
     baseline, rng = baseline_of(TOWN), np.random.default_rng(0)
     pipes = np.flatnonzero(baseline.case.network.is_pipe).tolist()
     choices = (rng.choice(pipes, count, replace=False).tolist() for _ in range(200))
     at_random = min(optimised_azp(baseline, links, limit) for links in choices)
-    chosen = []
+    chosen, settings = [], []
     for _ in range(count):
-        greedy, pipe = min(
-            (optimised_azp(baseline, [*chosen, k], limit), k) for k in pipes if k not in chosen
+        tried = (
+            with_one_more(baseline, chosen, settings, k, limit) for k in pipes if k not in chosen
         )
+        _, pipe, settings = min(tried)
         chosen.append(pipe)
+    last = Optimiser(problem_with(baseline, chosen, limit), hint=np.array(settings)).fixed
+    greedy = last.value
     rows = {
         "No new valve": baseline.result.summary["azp_m"],
         "Best of 200 random choices": at_random,

@@ -35,6 +35,7 @@ MOST_VALVES = 50
 FINALISTS = 3
 NEAR = 0.15  # m: choices this close on the coarse model are told apart on the whole one
 SPARE_TRIES = 10
+FEW_PIPES = 50  # a search over no more ends before processes would have paid for their start
 WIDE_OPEN = 500.0  # m
 
 
@@ -74,7 +75,7 @@ class Placing:
             self.warnings.append(f"Only {counted(available, 'pipe')} can take a valve.")
         count, may_close = min(count, available), self.source.scenario.placement.close_pipes
         placed: list[Solved] = []
-        with workers.sharing(self.ground) as mapper:
+        with workers.sharing(self.ground, mostly_python=available > FEW_PIPES) as mapper:
             placer = Placer(self.ground, self.allowed, may_close, mapper, deadline, effort)
             try:
                 for size in range(1, count + 1):

@@ -1,10 +1,12 @@
 """Many independent cases at once: in threads, since the kernels release the GIL, or on Dask."""
 
 import os
+import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -38,15 +40,34 @@ class Workers:
             raise InputError(f"the number of threads must be at least 1, not {self.threads}.")
 
     @contextmanager
-    def sharing(self, shared: object) -> Iterator[Mapper]:
-        """A `map(function, items)` that yields each `function(shared, item)`, in order."""
-        with self._on_threads(shared) if self.client is None else self._on_dask(shared) as mapper:
+    def sharing(self, shared: object, mostly_python: bool = False) -> Iterator[Mapper]:
+        """A `map(function, items)` that yields each `function(shared, item)`, in order.
+
+        Long work that is `mostly_python` would hold the GIL, so it gets processes.
+        """
+        local = self._on_processes if mostly_python and self._count > 1 else self._on_threads
+        with local(shared) if self.client is None else self._on_dask(shared) as mapper:
             yield mapper
+
+    @property
+    def _count(self) -> int:
+        usable = getattr(os, "sched_getaffinity", None)
+        return self.threads or (len(usable(0)) if usable else os.cpu_count() or 1)
+
+    @contextmanager
+    def _on_processes(self, shared: object) -> Iterator[Mapper]:
+        """loky's, which unlike the standard ones do not run the user's script again."""
+        from loky import ProcessPoolExecutor
+
+        pool = ProcessPoolExecutor(self._count, initializer=_start_process, initargs=(shared,))
+        try:
+            yield lambda job, items: pool.map(partial(_attempt_in_process, job), items)
+        finally:
+            pool.shutdown(kill_workers=True)
 
     @contextmanager
     def _on_threads(self, shared: object) -> Iterator[Mapper]:
-        usable = getattr(os, "sched_getaffinity", None)
-        pool = ThreadPoolExecutor(self.threads or (len(usable(0)) if usable else os.cpu_count()))
+        pool = ThreadPoolExecutor(self._count)
         try:
             with threadpool_limits(1):  # the linear algebra's own threads would fight with ours
                 yield lambda job, items: pool.map(lambda item: _attempt(job, shared, item), items)
@@ -93,6 +114,19 @@ def _attempt(job: Callable[[Shared, Item], Value], shared: Shared, item: Item) -
             return job(shared, item)
     except PddError as error:
         return Failure(str(error))
+
+
+_in_process: list[object] = []
+
+
+def _start_process(shared: object) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    threadpool_limits(1)
+    _in_process.append(shared)
+
+
+def _attempt_in_process(job: Callable, item: object) -> Any:
+    return _attempt(job, _in_process[0], item)
 
 
 @contextmanager

@@ -40,9 +40,10 @@ def test_more_valves_never_do_worse_and_each_placement_is_reproduced(tmp_path, c
         assert_epanet_agrees(again, case["name"], tmp_path / "again")
 
 
-def test_the_result_does_not_depend_on_the_number_of_threads(tmp_path):
-    scenario = write_scenario(tmp_path, looped_network(tmp_path, 1))
-    one, many = (pdd.place(scenario, 2, threads=n).summary for n in (1, 4))
+@pytest.mark.parametrize("columns", [3, 11], ids=["threads", "processes"])
+def test_the_result_does_not_depend_on_the_number_of_workers(tmp_path, columns):
+    scenario = write_scenario(tmp_path, looped_network(tmp_path, 1, columns))
+    one, many = (pdd.place(scenario, 1, threads=n).summary for n in (1, 3))
     assert one == many
 
 

@@ -1,8 +1,11 @@
 """An .inp file's text to a `Network`. EPANET parses it, and we take its tables as the truth."""
 
 import ctypes
+import gc
 import math
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -53,6 +56,19 @@ from pdd_engine.model.network import (
 _TIME_CODES = (0, 1, 3, 4, 5, 6, 7, 2, 10)
 
 
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """A large file makes millions of objects and no cycles; each collection would walk them all."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_garbage_collection()
 def read_network(text: str, source: str, name: str) -> Network:
     document = split_document(text, source)
     screen = Screen(document)

@@ -101,7 +101,8 @@ class Placer:
         forecasts.sort()
         for first in range(0, min(len(forecasts), self.finalists), BATCH):
             leaders = self.best(size, self.width)
-            if len(leaders) == self.width and forecasts[first][0] > leaders[-1].rank and first:
+            beaten = len(leaders) == self.width and forecasts[first][0] > leaders[-1].rank
+            if first and beaten and not self.ground.is_small:
                 break
             self._optimise([trial for _, trial in forecasts[first : first + BATCH]], size)
 

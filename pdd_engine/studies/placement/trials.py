@@ -13,12 +13,14 @@ from pdd_engine.model.controls import Status
 from pdd_engine.model.network import NONE, LinkKind, Pattern
 from pdd_engine.model.result import EVERY_STEP
 from pdd_engine.model.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
+from pdd_engine.model.valves import held_node
 from pdd_engine.studies.installation import Site, facing, install
 from pdd_engine.studies.objective import Objective
 from pdd_engine.studies.optimise import Optimiser
-from pdd_engine.studies.search import Problem, values_of
+from pdd_engine.studies.search import Problem, best_of, values_of
 from pdd_engine.studies.service import Service
 
+SMALL_NETWORK = 100  # links
 FORECAST_STEPS, PRECISION, MOST_STEPS = 3, 0.003, 20
 
 
@@ -84,6 +86,11 @@ class Ground:
             baseline.result.per_day(baseline.result.tables.flow) >= 0,
         )
 
+    @property
+    def is_small(self) -> bool:
+        """Then trials are cheap enough to look for more than one optimum each."""
+        return len(self.baseline.case.network.links) <= SMALL_NETWORK
+
     def site(self, valve: NewValve) -> Site:
         links = self.baseline.case.network.links
         toward = (links.end if valve.forward else links.start)[valve.pipe]
@@ -94,13 +101,21 @@ def _optimiser(ground: Ground, trial: Trial) -> Optimiser:
     sites = ground.sites + tuple(map(ground.site, trial.choice.valves))
     installation = install(ground.baseline, sites, ground.closed + trial.choice.closed)
     problem = Problem(installation, ground.service, ground.objective, PRECISION, MOST_STEPS)
-    return Optimiser(problem, thorough=False, hint=np.array(trial.start) if trial.start else None)
+    return Optimiser(
+        problem, thorough=ground.is_small, hint=np.array(trial.start) if trial.start else None
+    )
 
 
 def screen_choice(ground: Ground, trial: Trial) -> tuple[tuple[float, float], Trial] | None:
     """The rank that the sensitivities forecast, and the trial with better starting settings."""
     optimiser = _optimiser(ground, trial)
-    point = optimiser.problem.forecast(optimiser.constant(trial.start), FORECAST_STEPS)
+    starts = [np.array(trial.start)]
+    if ground.is_small:  # from below, a search finds optima that it would not slide down to
+        network, floor = optimiser.case.network, ground.service.floor
+        held = [min(held_node(network, link), len(floor) - 1) for link in optimiser.valves]
+        starts.append(np.where(optimiser.opening > 0, floor[held], starts[0]))
+    forecasts = (optimiser.problem.forecast(optimiser.constant(s), FORECAST_STEPS) for s in starts)
+    point = best_of(*forecasts)
     return point and (point.rank, trial._replace(start=tuple(values_of(point.laws).tolist())))
 
 
