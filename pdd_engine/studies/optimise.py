@@ -1,7 +1,7 @@
 """The best settings under each kind of control.
 
 The problem is not convex, so searches start from several points: the valves as they are, each
-valve shut in turn, and the optimum of every control that the present one contains.
+valve shut in turn, all throttled, and the optimum of every control that the present one contains.
 """
 
 from collections.abc import Mapping, Sequence
@@ -163,7 +163,7 @@ class Optimiser:
         best = self._best_from([[self._at_each_step(law) for law in self.fixed.laws]])
         if self.problem.installation.notes:  # the file's own timetables may beat any fixed setting
             best = best_of(best, self.problem.improve(self._as_in_baseline())) or best
-        others = self._probes(best)
+        others = self._probes(best) + self._from_below()
         if not others:
             return best
         # Steps are all but independent, so each can take the best that any search found for it.
@@ -175,6 +175,15 @@ class Optimiser:
         choice = np.tile(np.argmin(scores, axis=0), len(self.valves))
         mixed = with_values(best.laws, values[choice, np.arange(len(choice))])
         return best_of(*points, self.problem.improve(mixed) if choice.any() else None) or best
+
+    def _from_below(self) -> list[Point]:
+        """The optimum from all PRVs throttled at once. Valves that fence a region off together can
+        each look useless while the others stand open."""
+        if not self.thorough or (self.opening > 0).sum() < 2:
+            return []
+        low = np.where(self.opening > 0, self.problem.service.floor.max(), -FAR)
+        found = self.problem.improve([self._at_each_step(law) for law in self.constant(low)])
+        return [found] if found and found.breach < HOPELESS else []
 
     def _as_in_baseline(self) -> list[ValveLaw]:
         """Timetables that give the baseline's pressures again, whatever controls made them."""

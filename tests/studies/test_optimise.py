@@ -1,11 +1,11 @@
-"""Expected optima come from brute force over plain simulations."""
+"""Expected optima come from brute force over plain simulations, unless a test says otherwise."""
 
 from itertools import product
 
 import numpy as np
 import pytest
 
-from benchmarks.problems import problem_on
+from benchmarks.problems import baseline_of, problem_on, problem_with
 from pdd_engine.studies.optimise import Optimiser
 from pdd_engine.studies.timetables import best_periods
 from tests.support.files import TOWN, VILLAGE
@@ -54,3 +54,12 @@ def test_chosen_periods_are_the_best_of_all_splits():
     chosen = [time // 3600 for time in best_periods(case, np.arange(24) * 3600, need, 3)]
     splits = (hours for hours in product(range(24), repeat=3) if hours[0] < hours[1] < hours[2])
     assert waste(chosen) == pytest.approx(min(map(waste, splits)))
+
+
+def test_valves_that_save_only_together_are_found():
+    """From wide open, the search stays at the baseline's 17.15 m. Expected: Ipopt, as in
+    benchmarks/nonlinear_programme.py."""
+    baseline = baseline_of("epyt:Jilin including water quality")
+    best = Optimiser(problem_with(baseline, [22, 4, 18, 23], 0.024)).pressure({})
+    assert best.feasible
+    assert best.value == pytest.approx(9.858, abs=0.05)
