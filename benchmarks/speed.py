@@ -23,7 +23,7 @@ from pdd_engine.engines.baseline import solve_baseline
 from pdd_engine.files.inp.load import network_path
 from pdd_engine.files.inp.toolkit import library
 from pdd_engine.files.inp.write import inp_text
-from pdd_engine.studies.export import as_plain_network
+from pdd_engine.studies.export.plain import as_plain_network
 from pdd_engine.studies.objective import Objective
 from pdd_engine.studies.optimise import Optimiser
 from tests.support.epanet import DAMP_LIMIT, DAY, EMITTER_FLOW, HEAD, Epanet

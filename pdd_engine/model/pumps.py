@@ -1,13 +1,15 @@
-"""How EPANET reads a pump's curve."""
+"""How EPANET reads a pump's curve, or its power."""
 
 import math
 from itertools import pairwise
 from typing import NamedTuple
 
 from pdd_engine.model.errors import InputError
-from pdd_engine.model.network import Curve
+from pdd_engine.model.network import Curve, Options
+from pdd_engine.model.units import FOOT
 
 STEEPEST_EXPONENT = 20
+FEET_CFS_PER_WATT = 8.814 / 745.7
 SHUTOFF_PER_DESIGN_HEAD = 1.33334
 
 
@@ -18,6 +20,11 @@ class PowerCurve(NamedTuple):
     resistance: float
     exponent: float
     design_flow: float
+
+
+def lift_times_flow(power: float, options: Options) -> float:
+    """Of a constant-power pump at full speed [m · m³/s]."""
+    return FEET_CFS_PER_WATT * power * FOOT * options.cubic_foot
 
 
 def power_curve(curve: Curve) -> PowerCurve | None:

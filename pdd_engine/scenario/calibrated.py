@@ -17,7 +17,7 @@ from pdd_engine.studies.calibration.calibrate import Calibration
 from pdd_engine.studies.calibration.parameters import DEMAND, N1, N2
 from pdd_engine.studies.calibration.pattern import DAYS_PER_WEEK, demand_scale
 from pdd_engine.studies.calibration.replay import on_steps_of
-from pdd_engine.studies.export import with_scaled_patterns
+from pdd_engine.studies.export.plain import with_scaled_patterns
 
 SCENARIO, NETWORK = "calibrated.toml", "calibrated.inp"
 LONGEST_CYCLE = 4 * DAYS_PER_WEEK * SECONDS_PER_DAY

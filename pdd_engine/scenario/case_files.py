@@ -10,10 +10,12 @@ import pandas as pd
 
 from pdd_engine.engines.case import Case
 from pdd_engine.files.inp.write import inp_text, portability_warnings
+from pdd_engine.model.arrays import FloatArray
 from pdd_engine.model.controls import Status
 from pdd_engine.model.result import Result
 from pdd_engine.model.units import LITRE
-from pdd_engine.studies.export import as_plain_network, disagreement
+from pdd_engine.studies.export.confirm import confirmed_export
+from pdd_engine.studies.export.plain import as_plain_network
 
 LONGEST_NAME = 60
 _TABLES = {
@@ -37,9 +39,17 @@ class CaseFiles:
     _folders: set[str] = field(default_factory=set)
 
     def add(
-        self, name: str, case: Case, result: Result, figures: dict[str, Any], verify: bool = True
+        self,
+        name: str,
+        case: Case,
+        result: Result,
+        figures: dict[str, Any],
+        floor: FloatArray | None = None,
     ) -> None:
-        """Also notes the folder in `figures`. With `verify`, model.inp is tried in EPANET."""
+        """Also notes the folder in `figures`.
+
+        Given the junctions' least pressures as `floor`, model.inp is confirmed in EPANET.
+        """
         folder = figures["folder"] = self._folder(name)
         self.results[name] = result
         self.tables[f"{folder}/totals.csv"] = result.totals
@@ -52,11 +62,14 @@ class CaseFiles:
         if case.laws:
             self.tables[f"{folder}/valves.csv"] = _valve_table(result, list(figures["duties"]))
             self.tables[f"{folder}/settings.csv"] = _settings_table(figures["settings"])
-        plain = as_plain_network(case, result, name)
-        self.files[f"{folder}/model.inp"] = inp_text(plain)
-        self.warnings += portability_warnings(plain)
-        if verify:
-            self.warnings += disagreement(plain, result, folder)
+        if floor is None:
+            network, convergence = as_plain_network(case, result, name), None
+        else:
+            export = confirmed_export(case, result, name, floor)
+            network, convergence = export.network, export.convergence
+            self.warnings += [f"{folder}/model.inp {fact}" for fact in export.remarks]
+        self.files[f"{folder}/model.inp"] = inp_text(network, convergence)
+        self.warnings += portability_warnings(network)
 
     def _folder(self, name: str) -> str:
         """A name that is safe, and unique, on every file system."""

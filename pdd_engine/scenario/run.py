@@ -43,14 +43,14 @@ def check_limit(setup: Setup) -> None:
 def run_outcome(setup: Setup, schemes: Sequence[Solved], kind: str = "run") -> Outcome:
     cases, baseline = CaseFiles(), baseline_figures(setup)
     announce("Checking the exported models in EPANET")
-    cases.add("baseline", setup.baseline.case, setup.baseline.result, baseline)
+    cases.add("baseline", setup.baseline.case, setup.baseline.result, baseline, setup.service.floor)
     entries: dict[str, dict[str, Any]] = {}
     warnings = list(setup.warnings)
     for solved in schemes:
         name = solved.plan.scheme.label
         entries[name] = scheme_figures(setup, solved)
         case = solved.installation.case.with_laws(solved.laws)
-        cases.add(name, case, solved.result, entries[name])
+        cases.add(name, case, solved.result, entries[name], setup.service.floor)
         warnings += _scheme_warnings(setup, solved, entries[name])
     optimised = [solved for solved in schemes if solved.optimised]
     failure = None

@@ -35,7 +35,7 @@ def simulate_source(source: Source, engine: str, totals_only: bool) -> Outcome:
         )
     result, cases = baseline.result, CaseFiles()
     figures = result.summary | ({} if totals_only else {"zones": zone_figures(result)})
-    cases.add("baseline", baseline.case, result, figures, verify=False)
+    cases.add("baseline", baseline.case, result, figures)
     return Outcome(
         kind="simulate",
         title=source.title,

@@ -18,7 +18,7 @@ from pdd_engine.model.controls import Status
 from pdd_engine.model.errors import ComputationError, InputError
 from pdd_engine.model.network import LinkKind
 from pdd_engine.model.valves import ValveLaw, held_node
-from pdd_engine.studies.export import realised_laws
+from pdd_engine.studies.export.plain import realised_laws
 from pdd_engine.studies.linear_step import Shape
 from pdd_engine.studies.search import FAR, HOPELESS, Point, Problem, best_of, values_of, with_values
 from pdd_engine.studies.timetables import best_periods, daily_law, period_at

@@ -169,19 +169,13 @@ def test_one_valve_under_pressure_control_just_serves_the_critical_node(tmp_path
 
 
 @pytest.mark.parametrize(
-    ("pipe", "kind"), [*product(["P1", "P3", "P4", "P7"], ["PRV", "PSV"]), ("P6", "PRV")]
+    ("pipe", "kind"), list(product(["P1", "P3", "P4", "P6", "P7"], ["PRV", "PSV"]))
 )
 def test_a_new_valve_fits_beside_a_pump_a_tank_or_a_valve_and_in_a_loop(tmp_path, pipe, kind):
     study = village(tmp_path, {"control": "time"}, {"pipe": pipe, "type": kind})
     assert_epanet_agrees(study, "s", tmp_path / "out", limit=0)
     assert study.results["s"].network.nodes.km.sum() == pytest.approx(3.05)
     assert study.summary["schemes"]["s"]["feasible"]
-
-
-def test_a_setting_on_a_knife_edge_that_epanet_cannot_repeat_is_reported(tmp_path):
-    """A PSV before a dead end is balanced by nothing but a little leakage."""
-    study = village(tmp_path, {"control": "time"}, {"pipe": "P6", "type": "PSV"})
-    assert "In EPANET, s/model.inp gives pressures up to" in study.summary["warnings"][-1]
 
 
 def test_a_psv_holds_its_upstream_end_under_a_flow_law_and_a_sensor(tmp_path):

@@ -49,11 +49,17 @@ class Solver:
         exhausted = self.iterations - spent > TRIALS
         return max(second, Verdict.UNSETTLED) if exhausted else second
 
+    def run_once(self) -> int:
+        """Solve the present time as EPANET would by itself, and return that time."""
+        time = self.project.get("runH", "l")
+        self.iterations += int(self.project.get("getstatistic", "d", _ITERATIONS))
+        return time
+
     def _attempt(self) -> Verdict:
-        self.project.get("runH", "l")
-        iterations = self.project.get("getstatistic", "d", _ITERATIONS)
+        before = self.iterations
+        self.run_once()
+        iterations = self.iterations - before
         error = self.project.get("getstatistic", "d", _RELATIVE_ERROR)
-        self.iterations += int(iterations)
         if not error <= TOLERABLE:
             return Verdict.DIVERGED
         frozen = iterations > TRIALS and error <= ACCURACY

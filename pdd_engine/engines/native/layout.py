@@ -15,14 +15,13 @@ from pdd_engine.engines.native.ordering import plan_elimination
 from pdd_engine.model.arrays import FloatArray, IntArray
 from pdd_engine.model.controls import Action, Premise, Status, Subject
 from pdd_engine.model.network import NONE, Friction, LinkKind, Network, Tank
-from pdd_engine.model.pumps import power_curve
+from pdd_engine.model.pumps import lift_times_flow, power_curve
 from pdd_engine.model.units import FOOT
 
 # EPANET's coefficients, for feet and cubic feet per second.
 GRAVITY_FT = 32.2
 VISCOSITY_FT = 1.1e-5
 VELOCITY_HEAD_FT = 0.02517
-FEET_CFS_PER_WATT = 8.814 / 745.7
 HAIR = 1e-11  # m
 
 _layouts: "WeakKeyDictionary[Network, Layout]" = WeakKeyDictionary()
@@ -135,7 +134,7 @@ class Layout:
                 device["minor"] = links.minor_loss[link] * device["per_velocity_head"]
             elif curve is None:
                 device["pump_law"], start_flow[link] = state.CONSTANT_POWER, cfs
-                device["resistance"] = FEET_CFS_PER_WATT * links.power[link] * FOOT * cfs
+                device["resistance"] = lift_times_flow(links.power[link], network.options)
             elif fit := power_curve(curve):
                 device["shutoff"], device["resistance"], device["exponent"], start_flow[link] = fit
             else:

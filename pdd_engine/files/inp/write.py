@@ -7,6 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,8 +37,23 @@ LEAST_PDA_RANGE = 0.100001  # EPANET refuses less than 0.1 between minimum and r
 _FRICTION = ("H-W", "D-W", "C-M")
 
 
-def inp_text(network: Network) -> str:
-    sections = _Writer(_with_explicit_patterns(network)).sections()
+class Convergence(NamedTuple):
+    """How EPANET is told to iterate. None of it changes the equations."""
+
+    flow_change: float = 0.0  # m³/s; the greatest in any link at the last trial, if not zero
+    damped: bool = True  # undamped, EPANET can leave steep emitters far from their law, unwarned
+    early_checks: bool = True  # of the status of pumps and check valves, before a step converges
+
+    @classmethod
+    def usual(cls, network: Network) -> "Convergence":
+        leaky = bool(network.nodes.emitter.any())
+        # An early check would shut a constant-power pump for good, on a wild iterate.
+        return cls(damped=leaky, early_checks=not (leaky and network.links.power.any()))
+
+
+def inp_text(network: Network, convergence: Convergence | None = None) -> str:
+    writer = _Writer(_with_explicit_patterns(network), convergence or Convergence.usual(network))
+    sections = writer.sections()
     blocks = []
     for name in SECTIONS[:-1]:
         if lines := [*sections.get(name, ()), *network.carried.get(name, ())]:
@@ -97,7 +113,8 @@ def _with_explicit_patterns(network: Network) -> Network:
 
 
 class _Writer:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, convergence: Convergence) -> None:
+        self.convergence = convergence
         self.network, self.nodes, self.links = network, network.nodes, network.links
         self.units = FileUnits.for_writing(network.options)
         self.patterns = [*(pattern.id for pattern in network.patterns), None]
@@ -289,7 +306,6 @@ class _Writer:
 
     def _options(self) -> Iterator[str]:
         options, units = self.network.options, self.units
-        has_emitters = self.nodes.emitter.any()
         yield f"UNITS {options.flow_units}"
         yield f"HEADLOSS {_FRICTION[options.friction]}"
         if units.specific_gravity != options.specific_gravity:
@@ -298,7 +314,7 @@ class _Writer:
         yield row("VISCOSITY", options.viscosity)
         yield row("DEMAND", "MULTIPLIER", options.demand_multiplier)
         yield row("EMITTER", "EXPONENT", options.emitter_exponent)
-        if has_emitters and not options.emitter_backflow:
+        if self.nodes.emitter.any() and not options.emitter_backflow:
             yield "BACKFLOW ALLOWED NO"
         if driven := options.pressure_driven:
             yield "DEMAND MODEL PDA"
@@ -306,8 +322,11 @@ class _Writer:
             yield row("MINIMUM", "PRESSURE", minimum)
             yield row("REQUIRED", "PRESSURE", max(required, minimum + LEAST_PDA_RANGE))
             yield row("PRESSURE", "EXPONENT", driven.exponent)
+        flow_change, damped, early_checks = self.convergence
         yield from ("TRIALS 200", "ACCURACY 0.00001", "UNBALANCED CONTINUE 10")
-        if has_emitters:  # undamped, EPANET leaves steep emitters far from their law, unwarned
+        if flow_change:
+            yield row("FLOWCHANGE", flow_change / units.flow)
+        if damped:
             yield "DAMPLIMIT 10"
-        if has_emitters and self.links.power.any():
-            yield "MAXCHECK 1"  # an early check would shut such a pump for good, on a wild iterate
+        if not early_checks:
+            yield "MAXCHECK 1"

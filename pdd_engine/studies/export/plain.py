@@ -6,20 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from pdd_engine.engines.case import Case
-from pdd_engine.engines.solve import solve
-from pdd_engine.model.arrays import BoolArray, FloatArray, IntArray
-from pdd_engine.model.errors import ComputationError, counted
-from pdd_engine.model.network import NONE, Demands, Network, Pattern, unused_id
+from pdd_engine.model.arrays import BoolArray, FloatArray
+from pdd_engine.model.errors import counted
+from pdd_engine.model.network import NONE, Network, Pattern, unused_id
 from pdd_engine.model.outflows import Role, split_demand, term_flow
-from pdd_engine.model.result import Keep, Result
-from pdd_engine.model.units import clock
+from pdd_engine.model.result import Result
 from pdd_engine.model.valves import ValveLaw, with_timetables
+from pdd_engine.studies.export.demands import with_simulated_demand
 
-AGREEMENT = 0.02  # m
 
+def as_plain_network(case: Case, result: Result, name: str, responsive: bool = False) -> Network:
+    """`result` is the case's own, with the heads of every step.
 
-def as_plain_network(case: Case, result: Result, name: str) -> Network:
-    """`result` is the case's own, with the heads of every step."""
+    If `responsive`, emitters carry as much of the simulated demand as follows pressure.
+    """
     network = with_timetables(case.network.lasting(case.duration), realised_laws(case, result))
     network, as_emitter = _with_emitters(network, case, result)
     if case.outflows.demand_scale is not None:
@@ -30,9 +30,12 @@ def as_plain_network(case: Case, result: Result, name: str) -> Network:
         in_demand = np.array([term.role >= Role.LEAKAGE_IN_DEMAND for term in case.outflows.terms])
         rewritten = ((coefficients > 0) & (~as_emitter | in_demand[:, None])).any(axis=0)
         if rewritten.any():
-            network = _with_simulated_demand(network, case, result, as_emitter, rewritten)
+            flows = _not_emitted(case, result, as_emitter)[:, rewritten]
+            junctions = np.flatnonzero(rewritten)
+            network = with_simulated_demand(network, result, junctions, flows, responsive)
             where = counted(int(rewritten.sum()), "junction")
             title.append(f"At {where}, what emitters cannot express is simulated demand.")
+            title += ["Their emitters also carry its response to pressure."] * responsive
     return replace(network, title=(*title, *network.title))
 
 
@@ -45,26 +48,6 @@ def realised_laws(case: Case, result: Result) -> list[ValveLaw]:
             law = ValveLaw(law.link, log["setting"].copy(), result.times.copy(), steps)
         laws.append(law)
     return laws
-
-
-def disagreement(plain: Network, result: Result, name: str) -> tuple[str, ...]:
-    """Run an exported network in EPANET, and warn unless it gives our pressures."""
-    try:
-        theirs = solve(Case(plain, plain.times.duration), "epanet", Keep(frozenset({"head"})))
-    except ComputationError as failure:
-        return (f"EPANET cannot run {name}/model.inp: {failure}",)
-    rows = result.report_rows
-    error = np.abs(theirs.junction_pressure - result.junction_pressure[rows])
-    error[result.tables.cut_off[rows] | theirs.tables.cut_off] = 0
-    error[:, plain.nodes.added[: plain.junction_count]] = 0
-    if error.max() <= AGREEMENT:
-        return ()
-    row, junction = np.unravel_index(np.argmax(error), error.shape)
-    return (
-        f"In EPANET, {name}/model.inp gives pressures up to {error.max():.2f} m from ours "
-        f"({plain.nodes.id[junction]} at {clock(theirs.table_times[row])}). This happens where a "
-        "pump or valve switches at a slightly different moment, or can settle in two states.",
-    )
 
 
 def _with_emitters(network: Network, case: Case, result: Result) -> tuple[Network, BoolArray]:
@@ -87,6 +70,20 @@ def _with_emitters(network: Network, case: Case, result: Result) -> tuple[Networ
     return replace(network, nodes=replace(nodes, emitter=emitter), options=options), as_emitter
 
 
+def _not_emitted(case: Case, result: Result, as_emitter: BoolArray) -> FloatArray:
+    """Steps by junctions: all outflow but that of the emitters."""
+    outflows, rows = case.outflows, []
+    for step, time in enumerate(result.times.tolist()):
+        pressure = np.where(result.tables.cut_off[step], 0.0, result.junction_pressure[step])
+        asked, fed = case.network.demand_at(time)
+        demand = asked * result.steps["demand_scale"][step]
+        fixed, coefficients = split_demand(outflows.terms, demand, outflows.reference_at(time))
+        for term, coefficient in zip(outflows.terms, coefficients * ~as_emitter, strict=True):
+            fixed = fixed + term_flow(term._replace(coefficient=coefficient), pressure)
+        rows.append(fixed - fed)
+    return np.array(rows)
+
+
 def with_scaled_patterns(network: Network, scale: FloatArray) -> Network:
     """Each pattern gets a twin in which only positive demands are scaled."""
     demands, patterns = network.demands, list(network.patterns)
@@ -101,44 +98,6 @@ def with_scaled_patterns(network: Network, scale: FloatArray) -> Network:
             name = unused_id(f"use{stem}", (other.id for other in patterns))
             patterns.append(Pattern(name, tuple(factors[:, pattern] * np.where(drawing, scale, 1))))
     return replace(network, patterns=tuple(patterns), demands=replace(demands, pattern=twins))
-
-
-def _with_simulated_demand(
-    network: Network, case: Case, result: Result, as_emitter: BoolArray, rewritten: BoolArray
-) -> Network:
-    """The `rewritten` junctions get one demand each, with a pattern of its own."""
-    network, outflows = network.with_a_period_per_step(), case.outflows
-    rows = []
-    for time in _period_starts(network):
-        step = np.searchsorted(result.times, time, "right") - 1
-        pressure = np.where(result.tables.cut_off[step], 0.0, result.junction_pressure[step])
-        asked, fed = case.network.demand_at(time)
-        demand = asked * result.steps["demand_scale"][step]
-        fixed, coefficients = split_demand(outflows.terms, demand, outflows.reference_at(time))
-        for term, coefficient in zip(outflows.terms, coefficients * ~as_emitter, strict=True):
-            fixed = fixed + term_flow(term._replace(coefficient=coefficient), pressure)
-        rows.append((fixed - fed)[rewritten])
-    kept = ~rewritten[network.demands.junction]
-    demands = Demands(**{key: column[kept] for key, column in vars(network.demands).items()})
-    return _with_demands(
-        replace(network, demands=demands), np.flatnonzero(rewritten), np.array(rows)
-    )
-
-
-def _with_demands(network: Network, junctions: IntArray, flows: FloatArray) -> Network:
-    """A further demand at each junction. `flows` is pattern periods by junctions."""
-    peak, stem, old = np.maximum(np.abs(flows).max(axis=0), 1e-15), "sim", network.demands
-    while any(pattern.id.startswith(stem) for pattern in network.patterns):
-        stem += "_"
-    shapes = (flows / peak).T.round(8).tolist()
-    patterns = (Pattern(f"{stem}{i}", tuple(shape)) for i, shape in enumerate(shapes, start=1))
-    demands = Demands(
-        junction=np.r_[old.junction, junctions],
-        base=np.r_[old.base, peak / network.options.demand_multiplier],
-        pattern=np.r_[old.pattern, len(network.patterns) + np.arange(len(peak))],
-        category=np.r_[old.category, np.full(len(peak), "", object)],
-    )
-    return replace(network, demands=demands, patterns=(*network.patterns, *patterns))
 
 
 def _period_starts(network: Network) -> range:
