@@ -28,11 +28,10 @@ from pdd_engine.studies.installation import Installation, install
 from pdd_engine.studies.parallel import Workers
 from pdd_engine.studies.placement.feeds import newly_single_fed
 from pdd_engine.studies.placement.moves import beside_power_pumps
-from pdd_engine.studies.placement.search import Placer, TimeUpError
+from pdd_engine.studies.placement.search import FINALISTS, Placer, TimeUpError
 from pdd_engine.studies.placement.trials import Choice, Found, Ground, NewValve
 
 MOST_VALVES = 50
-FINALISTS = 3
 NEAR = 0.15  # m: choices this close on the coarse model are told apart on the whole one
 SPARE_TRIES = 10
 FEW_PIPES = 50  # a search over no more ends before processes would have paid for their start

@@ -63,7 +63,7 @@ class SchemeSolver:
     def solve(
         self, plan: Plan, service: Service | None = None, hint: FloatArray | None = None
     ) -> Solved:
-        """`service` has tighter limits to optimise for, and `hint` good fixed settings."""
+        """`service` has tighter limits to optimise for, and `hint` explored fixed settings."""
         verb = "Optimising" if plan.scheme.settings is None else "Simulating"
         announce(f'{verb} scheme "{plan.scheme.label}"')
         try:
@@ -111,7 +111,9 @@ class SchemeSolver:
         shared: bool,
         hint: FloatArray | None = None,
     ) -> Solved:
-        optimiser = Optimiser(self.problem(plan, installation, service), hint=hint)
+        optimiser = Optimiser(
+            self.problem(plan, installation, service), hint=hint, explored=hint is not None
+        )
         if shared:
             key = (plan.sites, plan.closed, plan.scheme.objective)
             optimiser = self._optimisers.setdefault(key, optimiser)

@@ -29,15 +29,24 @@ MOST_PROBES, PROBE_STEPS = 12, 12
 PROBED_VALUES = 4000  # over all probes; a very large problem gets few or none
 PROMISING = 0.3  # m: a probe this near to the best is searched on with all valves free
 LEAST_SENSOR_GRIP = 0.02
+FORECAST_STEPS = 3
 
 
 class Optimiser:
     """Remembers its optima, so that a freer control starts from those that it contains."""
 
     def __init__(
-        self, problem: Problem, thorough: bool = True, hint: FloatArray | None = None
+        self,
+        problem: Problem,
+        thorough: bool = True,
+        hint: FloatArray | None = None,
+        explored: bool = False,
     ) -> None:
-        """`hint` has fixed settings that are known to be good."""
+        """`hint` has fixed settings that are known to be good.
+
+        If `explored`, they are a thorough search's on a like model, and are only adjusted.
+        """
+        self.explored = explored
         self.problem, self.thorough, self.hint = problem, thorough, hint
         self.case, self.valves = problem.installation.case, problem.installation.valves
         self.sites = problem.installation.sites
@@ -58,23 +67,43 @@ class Optimiser:
         way = np.where(links.status[valves] == Status.CLOSED, -self.opening, self.opening)
         return np.where(regulates, links.setting[valves], way * FAR)
 
+    def throttled(self, values: FloatArray, which: list[int] | slice = slice(None)) -> FloatArray:
+        """`values`, with the PRVs among `which` down at the pressure limit.
+
+        From there a search climbs to optima that it would not slide down to: where valves fence a
+        region off together, or where one must undercut another before it saves anything.
+        """
+        lowered = values.copy()
+        lowered[which] = self.problem.service.floor.max()
+        return np.where(self.opening > 0, lowered, values)
+
     def fixed_from(self, *starts: FloatArray) -> Point | None:
         return best_of(*(self.problem.improve(self.constant(values)) for values in starts))
 
     @cached_property
     def fixed(self) -> Point:
         best, starts = None, (self.hint, self.present_settings(), self.opening * FAR)
-        wanted = 1 + (self.thorough and self.hint is not None)
+        wanted = 1 + (self.thorough and self.hint is not None and not self.explored)
         for count, start in enumerate(dict.fromkeys(tuple(v) for v in starts if v is not None)):
             if best is None or not best.feasible or count < wanted:
                 best = best_of(best, self.fixed_from(np.array(start)))
         if best is None:
             raise ComputationError("the network has no solution with the scheme's valves open.")
+        if self.explored and best.feasible:
+            return best
+        best = best_of(best, self._fixed_from_below(best)) or best
         for _ in range(2 * self.thorough):
             previous, best = best, best_of(best, *self._probes(best)) or best
             if previous.value - best.value < 10 * self.problem.precision:
                 break
         return best
+
+    def _fixed_from_below(self, best: Point) -> Point | None:
+        """A few steps tell whether the search from there is worth finishing."""
+        guess = self._all_throttled and self.problem.forecast(self._all_throttled, FORECAST_STEPS)
+        if not guess or (best.feasible and guess.value > best.value - self.problem.precision):
+            return None
+        return self.problem.improve(guess.laws)
 
     def time(self, periods: Sequence[int] | int) -> Point:
         """`periods` are the times of day at which they start, or their number."""
@@ -163,7 +192,7 @@ class Optimiser:
         best = self._best_from([[self._at_each_step(law) for law in self.fixed.laws]])
         if self.problem.installation.notes:  # the file's own timetables may beat any fixed setting
             best = best_of(best, self.problem.improve(self._as_in_baseline())) or best
-        others = self._probes(best) + self._from_below()
+        others = self._probes(best) + self._free_from_below()
         if not others:
             return best
         # Steps are all but independent, so each can take the best that any search found for it.
@@ -176,13 +205,16 @@ class Optimiser:
         mixed = with_values(best.laws, values[choice, np.arange(len(choice))])
         return best_of(*points, self.problem.improve(mixed) if choice.any() else None) or best
 
-    def _from_below(self) -> list[Point]:
-        """The optimum from all PRVs throttled at once. Valves that fence a region off together can
-        each look useless while the others stand open."""
-        if not self.thorough or (self.opening > 0).sum() < 2:
+    @cached_property
+    def _all_throttled(self) -> list[ValveLaw]:
+        """A start for a thorough search, if there is a PRV."""
+        worthwhile = self.thorough and (self.opening > 0).any()
+        return self.constant(self.throttled(self.opening * FAR)) if worthwhile else []
+
+    def _free_from_below(self) -> list[Point]:
+        if (self.opening > 0).sum() < 2 or not self._all_throttled:
             return []
-        low = np.where(self.opening > 0, self.problem.service.floor.max(), -FAR)
-        found = self.problem.improve([self._at_each_step(law) for law in self.constant(low)])
+        found = self.problem.improve([self._at_each_step(law) for law in self._all_throttled])
         return [found] if found and found.breach < HOPELESS else []
 
     def _as_in_baseline(self) -> list[ValveLaw]:

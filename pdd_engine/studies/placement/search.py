@@ -35,6 +35,7 @@ TRIAL_OVERHEAD = 60_000
 WORK_PER_ROUND = 12_000_000  # link-steps
 FEWEST_TRIALS = 8
 BATCH, SWAP_ROUNDS, MOST_CLOSED = 4, 4, 8
+FINALISTS = 3  # of each size, which are searched thoroughly and confirmed on the whole model
 WORTHWHILE = 0.003  # m
 
 
@@ -63,7 +64,7 @@ class Placer:
         self.width = int(np.clip(self.trials // 40, 1, 5))
         self.found: dict[Choice, Found] = {}
         self._screened: set[Choice] = set()
-        self.finalists, self._count = BATCH * (1 + self.width), 0
+        self.shortlist, self._count = BATCH * (1 + self.width), 0
         self._scout, self._cuts = cache(self._new_scout), cache(self._find_cuts)
         self.most = 0
 
@@ -85,6 +86,13 @@ class Placer:
             self._explore(self._swaps(before, size), size)
             if self.best(size)[0].rank > (before.rank[0], before.rank[1] - WORTHWHILE):
                 break
+        if not self.ground.is_small:
+            leaders = self.best(size, FINALISTS)
+            again = [Trial(found.choice, found.settings, thorough=True) for found in leaders]
+            for found in self._map(optimise_choice, again, size):
+                self.found[found.choice] = min(
+                    found, self.found[found.choice], key=lambda f: f.rank
+                )
 
     def _explore(self, trials: Iterable[Trial], size: int) -> None:
         """Screen them all, then optimise those whose forecast could still make a leader."""
@@ -99,7 +107,7 @@ class Placer:
                 self.found.setdefault(found.choice, found)
             raise
         forecasts.sort()
-        for first in range(0, min(len(forecasts), self.finalists), BATCH):
+        for first in range(0, min(len(forecasts), self.shortlist), BATCH):
             leaders = self.best(size, self.width)
             beaten = len(leaders) == self.width and forecasts[first][0] > leaders[-1].rank
             if first and beaten and not self.ground.is_small:
@@ -180,7 +188,8 @@ class Placer:
         closed = parent.choice.closed + pipes[len(pipes[:valve_count]) :]
         valves = tuple(sorted(settings))
         start = parent.settings[:own] + tuple(settings[valve] for valve in valves)
-        return Trial(Choice(valves, tuple(sorted(closed))), start)
+        untried = (own + i for i, valve in enumerate(valves) if valve.pipe in move.inlets)
+        return Trial(Choice(valves, tuple(sorted(closed))), start, tuple(untried))
 
     def _new_scout(self, choice: Choice) -> Scout:
         placed = [valve.pipe for valve in choice.valves]

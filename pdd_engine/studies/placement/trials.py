@@ -13,15 +13,14 @@ from pdd_engine.model.controls import Status
 from pdd_engine.model.network import NONE, LinkKind, Pattern
 from pdd_engine.model.result import EVERY_STEP
 from pdd_engine.model.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from pdd_engine.model.valves import held_node
 from pdd_engine.studies.installation import Site, facing, install
 from pdd_engine.studies.objective import Objective
-from pdd_engine.studies.optimise import Optimiser
+from pdd_engine.studies.optimise import FORECAST_STEPS, Optimiser
 from pdd_engine.studies.search import Problem, best_of, values_of
 from pdd_engine.studies.service import Service
 
 SMALL_NETWORK = 100  # links
-FORECAST_STEPS, PRECISION, MOST_STEPS = 3, 0.003, 20
+PRECISION, MOST_STEPS = 0.003, 20
 
 
 class NewValve(NamedTuple):
@@ -37,10 +36,16 @@ class Choice(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """`start` has a setting for each of the scenario's valves, then for each new one."""
+    """`start` has a setting for each of the scenario's valves, then for each new one.
+
+    `untried` are the places in it of valves whose setting is only a guess. A `thorough` trial
+    looks for more than one optimum.
+    """
 
     choice: Choice
     start: tuple[float, ...]
+    untried: tuple[int, ...] = ()
+    thorough: bool = False
 
 
 class Found(NamedTuple):
@@ -101,19 +106,17 @@ def _optimiser(ground: Ground, trial: Trial) -> Optimiser:
     sites = ground.sites + tuple(map(ground.site, trial.choice.valves))
     installation = install(ground.baseline, sites, ground.closed + trial.choice.closed)
     problem = Problem(installation, ground.service, ground.objective, PRECISION, MOST_STEPS)
-    return Optimiser(
-        problem, thorough=ground.is_small, hint=np.array(trial.start) if trial.start else None
-    )
+    hint = np.array(trial.start) if trial.start else None
+    return Optimiser(problem, trial.thorough or ground.is_small, hint)
 
 
 def screen_choice(ground: Ground, trial: Trial) -> tuple[tuple[float, float], Trial] | None:
     """The rank that the sensitivities forecast, and the trial with better starting settings."""
     optimiser = _optimiser(ground, trial)
-    starts = [np.array(trial.start)]
-    if ground.is_small:  # from below, a search finds optima that it would not slide down to
-        network, floor = optimiser.case.network, ground.service.floor
-        held = [min(held_node(network, link), len(floor) - 1) for link in optimiser.valves]
-        starts.append(np.where(optimiser.opening > 0, floor[held], starts[0]))
+    start = np.array(trial.start)
+    starts = [start, optimiser.throttled(start, list(trial.untried))]
+    if ground.is_small and len(trial.untried) < len(start):
+        starts.append(optimiser.throttled(start))
     forecasts = (optimiser.problem.forecast(optimiser.constant(s), FORECAST_STEPS) for s in starts)
     point = best_of(*forecasts)
     return point and (point.rank, trial._replace(start=tuple(values_of(point.laws).tolist())))
