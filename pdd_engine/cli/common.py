@@ -58,7 +58,7 @@ Scheduler = Annotated[
 ]
 
 
-def parse_changes(pairs: list[str] | None) -> dict[str, Any]:
+def parse_changes(pairs: list[str] | None, duration: str | None = None) -> dict[str, Any]:
     """Values are read as TOML or, failing that, as text."""
     import tomllib
 
@@ -71,7 +71,7 @@ def parse_changes(pairs: list[str] | None) -> dict[str, Any]:
             changes[key.strip()] = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):
             changes[key.strip()] = text
-    return changes
+    return changes | ({"duration": duration} if duration else {})
 
 
 def deliver(

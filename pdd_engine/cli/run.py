@@ -55,7 +55,7 @@ def command(
             losses=losses,
             min_pressure=min_pressure,
             losses_included=included,
-            changes=common.parse_changes(changes) | ({"duration": duration} if duration else {}),
+            changes=common.parse_changes(changes, duration),
             engine=engine,
             threads=threads,
             client=scheduler,

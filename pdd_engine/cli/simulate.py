@@ -43,7 +43,7 @@ def command(
     from pdd_engine.scenario.simulate import open_source, simulate_source
 
     def job() -> Study:
-        values = parse_changes(changes) | ({"duration": duration} if duration else {})
+        values = parse_changes(changes, duration)
         return Study(simulate_source(open_source(source, values), engine, totals_only))
 
     deliver(job, source, out, as_json, units)

@@ -47,6 +47,8 @@ def fit_leakage(plain: Case, leakage: Leakage, engine: str, keep: Keep) -> Fitte
         periods = np.arange(0, plain.duration + 1, plain.network.times.pattern_step)
         scale = result.steps["demand_scale"][np.searchsorted(result.times, periods)]
         outflows = replace(outflows, demand_scale=scale, absorbing=0.0)
+        # Again, so that unchanged settings give this very run, even in a chaotic network.
+        result = solve(replace(plain, outflows=outflows), engine, keep)
     warnings = _exhausted_hours(result)
     if missed > ACCEPTABLE:
         warnings += (

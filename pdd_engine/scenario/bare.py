@@ -28,6 +28,7 @@ MIN_PRESSURE = 20.0
 MOST_STEPS, MOST_LINK_STEPS = 400, 200_000
 NEW_VALVES, EFFORT = 3, 0.3
 WORTH_SETTING = 0.005  # of the leakage, below which the file's own valves are not enough
+BACKFLOW = 1e-5  # m³/s
 ENOUGH = 0.9  # of what the most valves save
 
 
@@ -118,14 +119,16 @@ def _amount(losses: str | float) -> dict[str, Any]:
 def _valves(setup: Setup, workers: Workers) -> tuple[list[dict[str, Any]], dict[str, float], str]:
     """The file's PRVs or, if they can save next to nothing, new ones with their settings."""
     source, links = setup.source, setup.source.network.links
-    own = list(links.id[(links.kind == LinkKind.PRV) & ~source.network.always_closed()])
+    # One that the file holds open while water flows back through it is in effect a pipe.
+    forward = setup.baseline.result.tables.flow.min(axis=0) > -BACKFLOW
+    own = list(links.id[(links.kind == LinkKind.PRV) & ~source.network.always_closed() & forward])
     listed = [{"id": name} for name in own]
     source = source.changed({"valve": listed, "scheme": [{"control": "fixed"}]})
     setup, leakage = replace(setup, source=source), setup.baseline.result.summary["leakage_m3_day"]
     if own:
         try:
             solved = SchemeSolver(setup).solve(find_plans(source)[0])
-            saved = leakage - solved.result.summary["leakage_m3_day"]
+            saved = 0.0 if solved.violations else leakage - solved.result.summary["leakage_m3_day"]
         except ComputationError:
             saved = 0.0
         # Valves that follow controls may well need more than one fixed setting.
@@ -136,7 +139,7 @@ def _valves(setup: Setup, workers: Workers) -> tuple[list[dict[str, Any]], dict[
                 {},
                 f"The schemes set the file's {counted(len(own), 'PRV')}: {listing(own)}.",
             )
-    lead = "The file's PRVs can save next to nothing" if own else "The file has no PRV"
+    lead = "The file's PRVs can save next to nothing" if own else "The file has no PRV to set"
     source = source.changed({"valve": []})
     placing = Placing(source, setup.engine, replace(setup, source=source))
     placed = placing.find(NEW_VALVES, workers, np.inf, EFFORT)

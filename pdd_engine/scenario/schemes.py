@@ -1,6 +1,7 @@
 """Solving a scenario's schemes: given or optimised settings, confirmed by a plain simulation."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,11 +9,10 @@ import numpy as np
 
 from pdd_engine.engines.solve import solve
 from pdd_engine.model.arrays import FloatArray
-from pdd_engine.model.controls import Status
 from pdd_engine.model.errors import ComputationError, InputError, located
 from pdd_engine.model.progress import announce
 from pdd_engine.model.result import EVERY_STEP, Result
-from pdd_engine.model.valves import ValveLaw, held_node
+from pdd_engine.model.valves import ValveLaw
 from pdd_engine.scenario.scheme_schema import CONTROLS
 from pdd_engine.scenario.settings import given_settings, read_laws, write_setting
 from pdd_engine.scenario.setup import Setup
@@ -22,6 +22,7 @@ from pdd_engine.studies.objective import Objective
 from pdd_engine.studies.optimise import Optimiser
 from pdd_engine.studies.search import Point, Problem, values_of
 from pdd_engine.studies.service import Service
+from pdd_engine.studies.settable import restated, settable_forms
 
 PERIODS, POINTS = 2, 5
 PUBLISHED_ROUNDS, PUBLISHED_TOLERANCE = 20, 1e-3
@@ -51,6 +52,7 @@ class SchemeSolver:
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self._optimisers: dict[tuple, Optimiser] = {}
+        self._confirmed: dict[Optimiser, list[Solved]] = {}
 
     def solve_all(self, plans: Sequence[Plan]) -> list[Solved]:
         def freedom(plan: Plan) -> tuple[bool, int]:
@@ -127,19 +129,47 @@ class SchemeSolver:
             if plan.scheme.control == "fixed":  # searches on the same valves start here too
                 optimiser.hint = values_of(laws)
             return self.confirm(plan, installation, laws)
-        return self.settle(plan, installation, optimise(optimiser, plan))
+        return self._settle(plan, optimiser, optimise(optimiser, plan))
 
-    def settle(self, plan: Plan, installation: Installation, point: Point) -> Solved:
-        """Round an optimum to millimetres or, if that breaks a limit, less."""
-        for decimals in (3, 6):
-            laws = []
-            for v, (site, law) in enumerate(zip(plan.sites, point.laws, strict=True)):
-                values = np.clip(_within_use(point, v), site.min_setting, site.max_setting)
-                laws.append(law.with_values(values.round(decimals) + 0.0))
-            solved = self.confirm(plan, installation, laws)
-            if not solved.violations or not point.feasible:
-                break
-        return solved
+    def _settle(self, plan: Plan, optimiser: Optimiser, point: Point) -> Solved:
+        """The first form of an optimum that a plain simulation confirms.
+
+        Should a control that this one contains have come out better, its settings are taken.
+        """
+        control, problem = plan.scheme.control, optimiser.problem
+        forms = settable_forms(optimiser, point, control == "fixed")
+        found = [self._first_confirmed(plan, problem.installation, forms)]
+
+        def rank(solved: Solved) -> tuple[bool, float]:
+            return bool(solved.violations), problem.objective.value(solved.result)
+
+        earlier = self._confirmed.setdefault(optimiser, [])
+        for other in () if plan.sensors else earlier:
+            contained = control == "pressure" or other.plan.scheme.control == "fixed"
+            if contained and not other.violations and rank(other) < min(map(rank, found)):
+                laws = restated(optimiser, other.laws, other.result, point, control == "pressure")
+                with suppress(ComputationError):
+                    found.append(self.confirm(plan, problem.installation, laws))
+        earlier.append(best := min(found, key=lambda s: (True, 0) if s.violations else rank(s)))
+        return best
+
+    def _first_confirmed(
+        self, plan: Plan, installation: Installation, forms: Iterable[Sequence[ValveLaw]]
+    ) -> Solved:
+        """Or, if all break a limit, the first that has a solution."""
+        first, failure = None, ComputationError()
+        for laws in forms:
+            try:
+                solved = self.confirm(plan, installation, laws)
+            except ComputationError as error:
+                failure = error
+                continue
+            if not solved.violations:
+                return solved
+            first = first or solved
+        if first is None:
+            raise failure
+        return first
 
     def confirm(self, plan: Plan, installation: Installation, laws: Sequence[ValveLaw]) -> Solved:
         result = solve(installation.case.with_laws(laws), self.setup.engine, EVERY_STEP)
@@ -155,12 +185,3 @@ def optimise(optimiser: Optimiser, plan: Plan) -> Point:
     if scheme.control == "flow":
         return optimiser.flow(scheme.points or POINTS)
     return optimiser.pressure(plan.sensors) if scheme.control == "pressure" else optimiser.fixed
-
-
-def _within_use(point: Point, v: int) -> FloatArray:
-    """A search may park an idle valve far away; a metre past the pressures it sees does as well."""
-    law, log, network = point.laws[v], point.result.valves[:, v], point.result.network
-    if law.sensor >= 0 or (log["status"] == Status.ACTIVE).all():
-        return law.values
-    held = point.result.junction_pressure[:, held_node(network, law.link)]
-    return np.clip(law.values, np.floor(held.min()) - 1, np.ceil(held.max()) + 1)

@@ -160,7 +160,7 @@ class Optimiser:
         for point in self._contained:
             if point.rank < best.rank:
                 laws = realised_laws(self.case.with_laws(point.laws), point.result)
-                best = best_of(best, self._best_from([[*map(self._at_each_step, laws)]])) or best
+                best = best_of(best, self._best_from([[*map(self.at_each_step, laws)]])) or best
         return best
 
     def check_sensors(self, sensors: Mapping[int, int]) -> None:
@@ -180,7 +180,7 @@ class Optimiser:
     def _with_sensors(self, sensors: Mapping[int, int]) -> Point:
         pressure, starts = self.fixed.result.junction_pressure, []
         for level in (np.max, np.min):
-            laws = [self._at_each_step(law) for law in self.fixed.laws]
+            laws = [self.at_each_step(law) for law in self.fixed.laws]
             for v, sensor in sensors.items():
                 laws[v] = ValveLaw(self.valves[v], level(pressure[:, [sensor]], 0), sensor=sensor)
             starts.append(laws)
@@ -189,7 +189,7 @@ class Optimiser:
     @cached_property
     def _free(self) -> Point:
         """Every valve free at every step."""
-        best = self._best_from([[self._at_each_step(law) for law in self.fixed.laws]])
+        best = self._best_from([[self.at_each_step(law) for law in self.fixed.laws]])
         if self.problem.installation.notes:  # the file's own timetables may beat any fixed setting
             best = best_of(best, self.problem.improve(self._as_in_baseline())) or best
         others = self._probes(best) + self._free_from_below()
@@ -214,7 +214,7 @@ class Optimiser:
     def _free_from_below(self) -> list[Point]:
         if (self.opening > 0).sum() < 2 or not self._all_throttled:
             return []
-        found = self.problem.improve([self._at_each_step(law) for law in self._all_throttled])
+        found = self.problem.improve([self.at_each_step(law) for law in self._all_throttled])
         return [found] if found and found.breach < HOPELESS else []
 
     def _as_in_baseline(self) -> list[ValveLaw]:
@@ -227,14 +227,14 @@ class Optimiser:
                 way = np.select([status <= Status.CLOSED, status == Status.OPEN], [-1, 1], 0)
                 values = np.clip(held + way * self.opening[v], site.min_setting, site.max_setting)
                 laws[v] = ValveLaw(link, values, baseline.times.copy(), np.arange(len(values)))
-        return [self._at_each_step(law) for law in laws]
+        return [self.at_each_step(law) for law in laws]
 
     def _step_scores(self, point: Point, starts: IntArray) -> FloatArray:
         steps = np.searchsorted(point.result.times, starts)
         breach = -self.problem.service.pressure_slack(point.result).min(axis=1)
         return (self.problem.objective.by_step(point.result) + 10 * np.maximum(breach, 0))[steps]
 
-    def _at_each_step(self, law: ValveLaw) -> ValveLaw:
+    def at_each_step(self, law: ValveLaw) -> ValveLaw:
         regular = np.arange(0, self.case.duration + 1, self.case.network.times.hydraulic_step)
         starts = np.union1d(regular, law.starts)
         return ValveLaw(law.link, law.values[law.picks_at(starts)], starts, np.arange(len(starts)))

@@ -22,6 +22,11 @@ def test_placement_matches_exhaustive_enumeration_on_a_looped_network_with_three
         assert ours < exhaustive_azp(network, count, 20) + 0.05
 
 
+def test_the_best_single_valve_of_the_town_is_found_though_it_gains_little_near_open(tmp_path):
+    """It pushes the Mill's water onto a thin second main. Enumeration is the reference."""
+    assert placed_azp(tmp_path, TOWN, 1, 20)[0] < exhaustive_azp(TOWN, 1, 20) + 0.05
+
+
 @pytest.mark.parametrize("control", ["fixed", "time", "flow", "pressure"])
 def test_more_valves_never_do_worse_and_each_placement_is_reproduced(tmp_path, control):
     scenario = write_scenario(
@@ -144,3 +149,11 @@ def test_where_nothing_can_be_saved_it_says_why(pdd_command):
 def test_losses_that_cannot_be_are_refused_with_the_reason(pdd_command, network, options, message):
     run = pdd_command("run", network, *options)
     assert run.code == 2 and message in run.err
+
+
+def test_a_prv_that_the_file_holds_open_against_its_flow_is_left_alone(pdd_command, tmp_path):
+    ring = RING | {"junctions": RING["junctions"] + "|E 0 3"}
+    network = write_inp(tmp_path, **ring, valves="V E D 100 PRV 30", status="V OPEN")
+    summary = bare(pdd_command, network, "--losses", "20%")
+    assert "no PRV to set" in summary["assumptions"][-1]
+    assert all(case["feasible"] for case in summary["schemes"].values()) and summary["schemes"]

@@ -7,6 +7,8 @@ import pytest
 
 from benchmarks.problems import baseline_of, problem_on, problem_with
 from pdd_engine.studies.optimise import Optimiser
+from pdd_engine.studies.search import values_of
+from pdd_engine.studies.settable import settable_forms
 from pdd_engine.studies.timetables import best_periods
 from tests.support.files import TOWN, VILLAGE
 
@@ -31,6 +33,7 @@ def grid_search(problem, optimiser, count):
         (VILLAGE, ["P4", "P5"]),
         (TOWN, ["Mill-west", "Mill-east"]),
         (TOWN, ["Spring-main"]),
+        (TOWN, ["Harbour-main"]),  # gains nothing until it undercuts the PRV behind it
         ("epyt:Hanoi", ["3", "20"]),
         ("epyt:Jilin including water quality", ["3", "6"]),
     ],
@@ -41,6 +44,16 @@ def test_fixed_settings_are_as_good_as_a_brute_force_grid(network, pipes):
     found = optimiser.fixed
     assert found.feasible
     assert found.value < grid_search(problem, optimiser, len(pipes)) + 0.01
+
+
+def test_an_optimum_just_over_a_limit_is_drawn_back_to_settings_that_keep_it():
+    problem = problem_on(VILLAGE, ["P4", "P5"], min_pressure=20)
+    optimiser = Optimiser(problem)
+    best = optimiser.fixed
+    over = problem.evaluate(optimiser.constant(values_of(best.laws) - 0.05))
+    assert not over.feasible
+    forms = map(problem.evaluate, settable_forms(optimiser, over, is_fixed=True))
+    assert next(form for form in forms if form.feasible).value < best.value + 0.1
 
 
 def test_chosen_periods_are_the_best_of_all_splits():

@@ -96,14 +96,17 @@ class _Search:
         which = "every link that switches" if wholly else listing(network.links.id[pinned])
         change = (f"has {which} on the timetable of our run",)
         network = pinning.with_pinned(network, self.result, np.flatnonzero(pinned).tolist())
-        misses = [] if _overrated(network) else [self._try(network, change)]
+        misses = [] if _overrated(network) else [self._try(network, change, wholly)]
         if network.links.power.any() and not self._agrees:
             curved = pinning.with_power_as_curves(network, self.result)
-            misses.append(self._try(curved, change + _as_curves(network)))
+            misses.append(self._try(curved, change + _as_curves(network), wholly))
         return misses[-1]
 
-    def _try(self, network: Network, changes: tuple[str, ...] = ()) -> Miss:
-        """With one set of options after another. Returns the miss of the first."""
+    def _try(self, network: Network, changes: tuple[str, ...] = (), if_nearer: bool = True) -> Miss:
+        """With one set of options after another. Returns the miss of the first.
+
+        A file is kept if it agrees or, with `if_nearer`, if it misses by less than the best.
+        """
         misses = []
         for convergence in _convergences(network):
             best = self.best
@@ -113,9 +116,10 @@ class _Search:
             ):
                 misses.append(best.miss)
                 continue
-            at_most = max(best.miss.size, AGREEMENT)
+            at_most = max(best.miss.size if if_nearer else 0, AGREEMENT)
             misses.append(miss := miss_of(network, convergence, self.result, self.floor, at_most))
-            if miss.size < 0.9 * best.miss.size or miss.size <= AGREEMENT < best.miss.size:
+            nearer = miss.size <= at_most and miss.size < 0.9 * best.miss.size
+            if nearer or miss.size <= AGREEMENT < best.miss.size:
                 self.best = _Attempt(network, convergence, miss, changes)
         return misses[0]
 

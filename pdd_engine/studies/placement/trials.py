@@ -114,10 +114,13 @@ def screen_choice(ground: Ground, trial: Trial) -> tuple[tuple[float, float], Tr
     """The rank that the sensitivities forecast, and the trial with better starting settings."""
     optimiser = _optimiser(ground, trial)
     start = np.array(trial.start)
-    starts = [start, optimiser.throttled(start, list(trial.untried))]
+    # Near its open setting a valve shows little of its gain, so most steps are spent from below.
+    starts = [(start, FORECAST_STEPS if ground.is_small or not trial.untried else 1)]
+    if trial.untried:
+        starts.append((optimiser.throttled(start, list(trial.untried)), FORECAST_STEPS))
     if ground.is_small and len(trial.untried) < len(start):
-        starts.append(optimiser.throttled(start))
-    forecasts = (optimiser.problem.forecast(optimiser.constant(s), FORECAST_STEPS) for s in starts)
+        starts.append((optimiser.throttled(start), FORECAST_STEPS))
+    forecasts = (optimiser.problem.forecast(optimiser.constant(s), steps) for s, steps in starts)
     point = best_of(*forecasts)
     return point and (point.rank, trial._replace(start=tuple(values_of(point.laws).tolist())))
 
