@@ -94,9 +94,10 @@ def exhaustive(folder):
 
 
 def with_one_more(baseline, chosen, settings, pipe, limit):
-    """All settings optimised again from where they were, with a valve on one more pipe."""
+    """All settings optimised again, with a valve on one more pipe that starts open or throttled."""
     problem = problem_with(baseline, [*chosen, pipe], limit)
-    best = Optimiser(replace(problem, most_steps=8)).fixed_from(np.array([*settings, FAR]))
+    starts = (np.array([*settings, new]) for new in (FAR, limit))
+    best = Optimiser(replace(problem, most_steps=8)).fixed_from(*starts)
     if best is None or not best.feasible:
         return np.inf, pipe, []
     return best.value, pipe, values_of(best.laws).tolist()
@@ -112,10 +113,10 @@ def town(folder, count=10, limit=20):
         tried = (
             with_one_more(baseline, chosen, settings, k, limit) for k in pipes if k not in chosen
         )
-        _, pipe, settings = min(tried)
+        greedy, pipe, settings = min(tried)
         chosen.append(pipe)
     last = Optimiser(problem_with(baseline, chosen, limit), hint=np.array(settings)).fixed
-    greedy = last.value
+    greedy = min(greedy, last.value)
     rows = {
         "No new valve": baseline.result.summary["azp_m"],
         "Best of 200 random choices": at_random,

@@ -19,7 +19,7 @@ from pdd_engine.model.arrays import BoolArray, FloatArray, IntArray
 from pdd_engine.model.controls import Status
 from pdd_engine.model.errors import ComputationError
 from pdd_engine.model.network import NONE, LinkKind
-from pdd_engine.model.result import Result
+from pdd_engine.model.result import Keep, Result
 from pdd_engine.model.valves import ValveLaw, held_node
 from pdd_engine.model.zones import pressure_zones
 from pdd_engine.studies.installation import Installation
@@ -81,6 +81,12 @@ class Problem:
     def highest_head(self) -> float:
         return float(self.service.baseline.tables.head.max())
 
+    @cached_property
+    def keep(self) -> Keep:
+        """The least from which a run can be judged."""
+        may_stall = self.installation.case.network.links.power.any()
+        return Keep(HEADS.tables | {"status"}, every_step=True) if may_stall else HEADS
+
     def critical(self, slack: FloatArray, count: int) -> IntArray:
         """The `count` junctions with the least slack, and the worst one of each zone."""
         order = np.argsort(slack)
@@ -89,7 +95,7 @@ class Problem:
     def evaluate(self, laws: Sequence[ValveLaw]) -> Point | None:
         """None if the network has no solution with these laws."""
         try:
-            return self.judge(laws, solve(self.installation.case.with_laws(laws), keep=HEADS))
+            return self.judge(laws, solve(self.installation.case.with_laws(laws), keep=self.keep))
         except ComputationError:
             return None
 
@@ -102,6 +108,7 @@ class Problem:
         if (
             runs_away
             or len(service.newly_cut_off(result))
+            or len(service.newly_stalled(result))
             or (service.baseline.settled and not result.settled)
         ):
             breach += UNSERVED
@@ -241,7 +248,8 @@ class _Search:
     def _simulate(self, laws: Laws) -> tuple[Point, Sensitivity] | None:
         watch = Watch(self.watched, np.empty(0, np.int64), engaging=True)
         try:
-            sensitivity = Sensitivity(self.problem.installation.case.with_laws(laws), watch)
+            case = self.problem.installation.case.with_laws(laws)
+            sensitivity = Sensitivity(case, watch, self.problem.keep)
         except ComputationError:
             return None
         point = self.problem.judge(laws, sensitivity.result)

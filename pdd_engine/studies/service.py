@@ -20,6 +20,7 @@ PRESSURE_TOLERANCE = 0.002  # m
 TANK_TOLERANCE = 0.01  # m
 # A search aims this far inside a limit [m], so that rounded settings still keep it.
 MARGIN = 0.001
+LONGER_STALL = 0.05  # of the run
 
 
 class Limit(NamedTuple):
@@ -81,6 +82,21 @@ class Service:
         lost = result.ever_cut_off[: len(self.floor)] & ~before.ever_cut_off
         return np.flatnonzero(lost & before.network.served)
 
+    def newly_stalled(self, result: Result) -> IntArray:
+        """Constant-power pumps that stand still for longer than in the baseline.
+
+        One that was once shut in never restarts by itself, here as in EPANET. What that saves is
+        not a valve's doing.
+        """
+        pumps = np.flatnonzero(self.baseline.network.links.power)
+        if not len(pumps):
+            return pumps
+        before, now = (
+            run.weights @ (run.tables.status[:, pumps] == Status.BLOCKED)
+            for run in (self.baseline, result)
+        )
+        return pumps[now > before + LONGER_STALL]
+
     def limits(self, installation: Installation, result: Result) -> list[Limit]:
         """All but those on junction pressures."""
         limits = list(self._tank_limits(result))
@@ -94,6 +110,8 @@ class Service:
         if len(lost := self.newly_cut_off(result)):
             when = result.times[result.tables.cut_off[:, lost].any(axis=1)][0]
             found.append(f"{listing(ids[lost])} would be cut off from {clock(when)}")
+        if len(stalled := self.newly_stalled(result)):
+            found.append(f"pump {listing(result.network.links.id[stalled])} would stall")
         slack = self.pressure_slack(result)
         step, node = np.unravel_index(np.argmin(slack), slack.shape)
         if (short := -slack[step, node]) > PRESSURE_TOLERANCE:

@@ -258,6 +258,20 @@ def test_a_scheme_may_not_live_off_storage(tmp_path):
     assert "tank T ends" in shut["violations"][0]
 
 
+def test_a_scheme_may_not_save_by_stalling_a_constant_power_pump(tmp_path):
+    network = write_inp(
+        tmp_path,
+        junctions="A 0 0|B 0 10",
+        reservoirs="well 0|R 50",
+        pumps="LIFT well A POWER 12",
+        pipes="a A B 100 200 120|b B R 500 150 120",
+        times="DURATION 3",
+    )
+    shut = village(tmp_path, {"settings": 0}, {"pipe": "a"}, network, leakage=None)
+    assert shut.summary["schemes"]["s"]["violations"] == ["pump LIFT would stall"]
+    assert village(tmp_path, {}, {"pipe": "a"}, network).results["s"].flow["LIFT"].min() > 1e-3
+
+
 def test_the_benefit_objective_leaves_the_pressure_alone_where_lost_sales_outweigh_leakage(
     tmp_path,
 ):

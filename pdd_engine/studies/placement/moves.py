@@ -18,6 +18,7 @@ from pdd_engine.studies.placement.trials import Found
 
 LEAST_DROP, GREATEST_DROP = 0.1, 60.0  # m
 DROPS = 12
+REPEAT = 0.2  # what a pipe counts for beside a like one upstream of it
 # What a cut pipe must earn, as a share of the length of all pipe that has the pressure to spare.
 PRICES = (0.4, 0.25, 0.16, 0.1, 0.06, 0.035, 0.02, 0.01, 0.004)
 RESOLUTION = 1e6  # maximum_flow takes whole numbers
@@ -91,17 +92,16 @@ class Scout:
         return fed[self.downstream] * share, spare[self.downstream] * share + 1e-3
 
     def _distinct(self, score: FloatArray, count: int) -> list[int]:
-        """The best pipes, but of a run of pipes that do much the same, only the first."""
+        """The best pipes. Of a run of pipes that do much the same, all but the first count less."""
         ranked = np.flatnonzero(self.allowed)[np.argsort(-score[self.allowed], kind="stable")]
         feeding: dict[int, float] = {}
-        chosen: list[int] = []
-        repeats: list[int] = []
+        worth: dict[int, float] = {}
         for pipe in ranked[: 20 * count].tolist():
             same = score[pipe] > 0.7 * feeding.get(self.upstream[pipe], np.inf)
-            (repeats if same else chosen).append(pipe)
+            worth[pipe] = score[pipe] * (REPEAT if same else 1.0)
             lead = feeding[self.upstream[pipe]] if same else score[pipe]
             feeding.setdefault(self.downstream[pipe], lead)
-        return (chosen + repeats)[:count]
+        return sorted(worth, key=lambda pipe: -worth[pipe])[:count]
 
     def cuts(self, largest: int) -> list[Move]:
         """Of 2 to `largest` pipes, the most promising first."""

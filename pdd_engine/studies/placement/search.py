@@ -136,7 +136,10 @@ class Placer:
         parents = self.best(size - 1, self.width)
         for place, parent in enumerate(parents):
             share = 1 if len(parents) == 1 else 0.5 if place == 0 else 0.5 / (len(parents) - 1)
-            moves = self._scout(parent.choice).singles(max(int(self.trials * share), 2))
+            count = max(int(self.trials * share), 2)
+            if place == 0 and len(pipes) <= 3 * self.trials:  # so that plain greed cannot win
+                count = len(pipes)
+            moves = self._scout(parent.choice).singles(count)
             yield from (self._grown(parent, move) for move in moves)
         guesses = []
         for smaller in range(size):
