@@ -104,7 +104,7 @@ class Scout:
         return sorted(worth, key=lambda pipe: -worth[pipe])[:count]
 
     def cuts(self, largest: int) -> list[Move]:
-        """Of 2 to `largest` pipes, the most promising first."""
+        """Of up to `largest` pipes, the most promising first. A cut of one pipe is a bridge."""
         spare = np.sort(self.slack[self.slack > LEAST_DROP])
         levels = spare[:: max(len(spare) // DROPS, 1)]
         moves: dict[tuple, Move] = {}
@@ -164,7 +164,7 @@ class Scout:
         owner = part[np.where(enters, self.downstream[fence], self.upstream[fence])]
         labels, sizes = np.unique(owner, return_counts=True)
         moves = []
-        for label in labels[(sizes >= 2) & (sizes <= largest)]:
+        for label in labels[sizes <= largest]:
             inside = part == label
             inlets, outlets = (fence[(owner == label) & way].tolist() for way in (enters, ~enters))
             if inlets and not (outlets and self._strands(outlets)):

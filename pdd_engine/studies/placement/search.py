@@ -203,4 +203,4 @@ class Placer:
 
     def _find_cuts(self, choice: Choice) -> list[Move]:
         largest = self.most - len(choice.valves) + MOST_CLOSED * self.may_close
-        return self._scout(choice).cuts(largest) if largest > 1 else []
+        return self._scout(choice).cuts(largest)
