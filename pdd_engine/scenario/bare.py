@@ -15,7 +15,7 @@ from pdd_engine.model.network import LinkKind
 from pdd_engine.model.outflows import emitter_terms, favad_terms
 from pdd_engine.scenario.outcome import Outcome
 from pdd_engine.scenario.place import Placing
-from pdd_engine.scenario.run import NO_SAVING, what_binds
+from pdd_engine.scenario.run import NO_SAVING
 from pdd_engine.scenario.scheme_schema import CONTROLS
 from pdd_engine.scenario.schemes import SchemeSolver
 from pdd_engine.scenario.setup import Setup, Source
@@ -145,7 +145,7 @@ def _valves(setup: Setup, workers: Workers) -> tuple[list[dict[str, Any]], dict[
     placed = placing.find(NEW_VALVES, workers, np.inf, EFFORT)
     savings = [leakage - solved.result.summary["leakage_m3_day"] for solved in placed]
     if max(savings, default=0) <= NO_SAVING * leakage:
-        why = what_binds(setup, placed[-1]) if placed else "every valve would break a limit"
+        why = placing.why_no_saving(placed)
         return listed, {}, f"{lead}, and no new one was found that saves anything: {why}."
     chosen = next(
         s for s, saved in zip(placed, savings, strict=True) if saved >= ENOUGH * max(savings)

@@ -1,6 +1,7 @@
 """`pdd place`: the best 1, 2, ... new valves, each choice confirmed on the whole model."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -66,6 +67,7 @@ class Placing:
         self.problem = self.solver.problem(self.plan, own)
         self.ground = Ground.of(self.setup.baseline, self.problem)
         self.warnings: list[str] = []
+        self._placer: Placer | None = None
 
     def find(
         self, count: int, workers: Workers, deadline: float, effort: float = 1.0
@@ -76,6 +78,7 @@ class Placing:
         placed: list[Solved] = []
         with workers.sharing(self.ground, mostly_python=available > FEW_PIPES) as mapper:
             placer = Placer(self.ground, self.allowed, may_close, mapper, deadline, effort)
+            self._placer = placer
             try:
                 for size in range(1, count + 1):
                     placer.search(size, count)
@@ -156,6 +159,21 @@ class Placing:
                 return solved
         return None
 
+    def why_no_saving(self, placed: list[Solved]) -> str:
+        """What stops the valve that should pay most or, failing that, what binds at the end."""
+        if trial := self._placer and self._placer.surest():
+            plan = self._plan(self.plan, trial.choice, 1)
+            installation = install(self.setup.baseline, plan.sites, plan.closed)
+            pairs = zip(installation.valves, trial.start, strict=True)
+            laws = [ValveLaw(link, np.array([setting])) for link, setting in pairs]
+            with suppress(ComputationError):
+                if broken := self.solver.confirm(plan, installation, laws).violations:
+                    pipe = plan.sites[-1].name
+                    return (
+                        f"there is pressure to spare behind {pipe}, but if it is cut, {broken[-1]}"
+                    )
+        return what_binds(self.setup, placed[-1]) if placed else "every valve would break a limit"
+
     def new_valves(self, solved: Solved) -> list[dict[str, Any]]:
         """As [[valve]] tables."""
         ids = self.source.network.nodes.id
@@ -179,7 +197,7 @@ class Placing:
             and entries[-1]["leakage_saving_m3_day"]
             < NO_SAVING * figures["baseline"]["leakage_m3_day"]
         ):
-            self.warnings.append(f"New valves save nothing: {what_binds(self.setup, placed[-1])}.")
+            self.warnings.append(f"New valves save nothing: {self.why_no_saving(placed)}.")
         warnings = [text for text in outcome.warnings if "saves next to nothing" not in text]
         own = scheme_figures(self.setup, self._own_valves_only()) if self.plan.sites else {}
         free = own["saving_m3_day"] if own.get("feasible") else 0.0

@@ -137,6 +137,23 @@ def test_where_nothing_can_be_saved_it_says_why(pdd_command):
     assert "is at its limit" in summary["warnings"][-1]
 
 
+def test_where_storage_forbids_a_saving_the_tank_is_named(tmp_path):
+    """With less leakage tank T fills sooner, and that also shuts the inlet of tank U."""
+    network = write_inp(
+        tmp_path,
+        junctions="A 0 0|B 0 2|C 10 2",
+        reservoirs="R 70",
+        tanks="T 50 3 0 8 4 0|U 45 3 0 8 22 0",
+        pipes="a R A 900 100 120|b A B 4000 150 120|t A T 50 200 120|c R C 300 150 120|"
+        "u C U 100 200 120",
+        controls="LINK a CLOSED IF NODE T ABOVE 7|LINK c CLOSED IF NODE T ABOVE 7",
+        times="DURATION 6",
+    )
+    tables = {"placement": {"pipes": ["b"]}, "leakage": {"unit_loss": 10}}
+    warning = pdd.place(write_scenario(tmp_path, network, **tables), 1).summary["warnings"][0]
+    assert "pressure to spare behind b, but if it is cut, tank U ends" in warning
+
+
 @pytest.mark.parametrize(
     ("network", "options", "message"),
     [

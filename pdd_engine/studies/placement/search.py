@@ -94,6 +94,14 @@ class Placer:
                     found, self.found[found.choice], key=lambda f: f.rank
                 )
 
+    def surest(self) -> Trial | None:
+        """The bridge with the most pressure to spare behind it, set to use that up."""
+        for root in self.best(0):
+            for move in self._cuts(root.choice):
+                if len(move.inlets + move.outlets) == 1:
+                    return self._grown(root, move)
+        return None
+
     def _explore(self, trials: Iterable[Trial], size: int) -> None:
         """Screen them all, then optimise those whose forecast could still make a leader."""
         fresh = {trial.choice: trial for trial in trials if trial.choice not in self._screened}
