@@ -6,7 +6,7 @@ python -m benchmarks.bare_files [NAME ...]
 import ctypes
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 
 import numpy as np
@@ -87,11 +87,11 @@ def row(path):
 def main(names=()):
     paths = {path.stem: path for path in [*shipped_files(), TOWN]}
     chosen = [paths[name] for name in names or sorted(paths)]
-    rows = []
     with ProcessPoolExecutor() as pool:
-        for found in pool.map(row, chosen):
-            rows.append(found)
-            print(found, file=sys.stderr, flush=True)
+        tasks = [pool.submit(row, path) for path in chosen]
+        for task in as_completed(tasks):
+            print(task.exception() or task.result(), file=sys.stderr, flush=True)
+    rows = [task.result() for task in tasks]
     heading = ("Network", "Leakage (%)", "Saved by each control (%)", "Files within 2 cm")
     print(table((*heading, "With timetables", "Worst (m)", "EPANET against itself (m)"), rows))
 

@@ -193,17 +193,20 @@ class Optimiser:
         if self.problem.installation.notes:  # the file's own timetables may beat any fixed setting
             best = best_of(best, self.problem.improve(self._as_in_baseline())) or best
         others = self._probes(best) + self._free_from_below()
-        if not others:
-            return best
         # Steps are all but independent, so each can take the best that any search found for it.
-        points, starts = [best, *others], best.laws[0].starts
-        if any(not np.array_equal(law.starts, starts) for law in best.laws):
-            return best_of(*points) or best
-        scores = [self._step_scores(point, starts) for point in points]
-        values = np.array([values_of(point.laws) for point in points])
-        choice = np.tile(np.argmin(scores, axis=0), len(self.valves))
-        mixed = with_values(best.laws, values[choice, np.arange(len(choice))])
-        return best_of(*points, self.problem.improve(mixed) if choice.any() else None) or best
+        starts = best.laws[0].starts
+        alike = [
+            point
+            for point in (best, *others)
+            if all(np.array_equal(law.starts, starts) for law in point.laws)
+        ]
+        if len(alike) > 1:
+            scores = [self._step_scores(point, starts) for point in alike]
+            values = np.array([values_of(point.laws) for point in alike])
+            choice = np.tile(np.argmin(scores, axis=0), len(self.valves))
+            mixed = with_values(alike[0].laws, values[choice, np.arange(len(choice))])
+            best = best_of(best, self.problem.improve(mixed) if choice.any() else None) or best
+        return best_of(best, *others) or best
 
     @cached_property
     def _all_throttled(self) -> list[ValveLaw]:

@@ -178,6 +178,16 @@ def test_a_new_valve_fits_beside_a_pump_a_tank_or_a_valve_and_in_a_loop(tmp_path
     assert study.summary["schemes"]["s"]["feasible"]
 
 
+def test_timetabled_valves_in_a_network_whose_pump_splits_steps_can_be_set_freely(tmp_path):
+    """Starts from the file's timetables have more steps than those from below, and must not mix."""
+    network, scheme = "epyt:BWSN_Network_1", [{"control": "pressure"}]
+    valves = [{"id": f"VALVE-{number}"} for number in range(173, 181)]
+    leakage, service = {"share": 0.25, "included_in_demands": True}, {"min_pressure": 15}
+    tables = {"valve": valves, "scheme": scheme, "leakage": leakage, "service": service}
+    study = pdd.run(write_scenario(tmp_path, network, **tables))
+    assert study.summary["schemes"]["pressure"]["feasible"]
+
+
 def test_a_psv_holds_its_upstream_end_under_a_flow_law_and_a_sensor(tmp_path):
     network = write_inp(
         tmp_path,
