@@ -21,12 +21,14 @@ from pdd_engine.model.valves import ValveLaw, held_node
 from pdd_engine.studies.export.plain import realised_laws
 from pdd_engine.studies.linear_step import Shape
 from pdd_engine.studies.search import FAR, HOPELESS, Point, Problem, best_of, values_of, with_values
-from pdd_engine.studies.timetables import best_periods, daily_law, period_at
+from pdd_engine.studies.timetables import SHORTEST_PERIOD, best_periods, daily_law, period_at
 
 # A flow law feeds back on itself: more flow, higher setting, more flow. At a gain of 1 it hunts.
 GREATEST_LOOP_GAIN = 0.7
 MOST_PROBES, PROBE_STEPS = 12, 12
 PROBED_VALUES = 4000  # over all probes; a very large problem gets few or none
+MOST_PIECES = 1000  # of a timetable; through tanks, derivatives grow as the square of their number
+SHORT_STEP = 300  # s
 PROMISING = 0.3  # m: a probe this near to the best is searched on with all valves free
 LEAST_SENSOR_GRIP = 0.02
 FORECAST_STEPS = 3
@@ -99,7 +101,14 @@ class Optimiser:
         return best
 
     def _fixed_from_below(self, best: Point) -> Point | None:
-        """A few steps tell whether the search from there is worth finishing."""
+        """A few steps tell whether the search from there is worth finishing.
+
+        A network's own valves, while they all regulate, hide nothing from the first search.
+        """
+        regulate = (best.result.valves["status"] == Status.ACTIVE).mean(axis=0) > 0.5
+        own = np.array([site.link for site in self.sites]) == self.valves
+        if best.feasible and (own & regulate).all():
+            return None
         guess = self._all_throttled and self.problem.forecast(self._all_throttled, FORECAST_STEPS)
         if not guess or (best.feasible and guess.value > best.value - self.problem.precision):
             return None
@@ -160,7 +169,10 @@ class Optimiser:
         for point in self._contained:
             if point.rank < best.rank:
                 laws = realised_laws(self.case.with_laws(point.laws), point.result)
-                best = best_of(best, self._best_from([[*map(self.at_each_step, laws)]])) or best
+                laws = [self.at_each_step(law) for law in laws]
+                few = len(laws[0].values) <= MOST_PIECES
+                search = self.problem.improve if few else self.problem.evaluate
+                best = best_of(best, search(laws)) or best
         return best
 
     def check_sensors(self, sensors: Mapping[int, int]) -> None:
@@ -238,8 +250,11 @@ class Optimiser:
         return (self.problem.objective.by_step(point.result) + 10 * np.maximum(breach, 0))[steps]
 
     def at_each_step(self, law: ValveLaw) -> ValveLaw:
-        regular = np.arange(0, self.case.duration + 1, self.case.network.times.hydraulic_step)
-        starts = np.union1d(regular, law.starts)
+        """Or each quarter of an hour, in a run of very many short steps."""
+        step = self.case.network.times.hydraulic_step
+        if step < SHORT_STEP and self.case.duration // step > MOST_PIECES:
+            step *= SHORTEST_PERIOD // step
+        starts = np.union1d(np.arange(0, self.case.duration + 1, step), law.starts)
         return ValveLaw(law.link, law.values[law.picks_at(starts)], starts, np.arange(len(starts)))
 
     def _probes(self, point: Point) -> list[Point]:

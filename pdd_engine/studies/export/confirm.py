@@ -110,10 +110,8 @@ class _Search:
         misses = []
         for convergence in _convergences(network):
             best = self.best
-            if best.miss.size <= CLOSE or (best.network, best.convergence) == (
-                network,
-                convergence,
-            ):
+            known = best.network is network and best.convergence == convergence
+            if known or best.miss.size <= CLOSE:
                 misses.append(best.miss)
                 continue
             at_most = max(best.miss.size if if_nearer else 0, AGREEMENT)
