@@ -63,6 +63,23 @@ def test_a_pocket_behind_a_check_valve_keeps_its_pressure(tmp_path):
     assert ours.to_numpy() == pytest.approx([theirs[time][pocket] for time in ours.index], abs=0.02)
 
 
+@pytest.mark.parametrize("leakage", [None, {"n1": 1.15, "unit_loss": 5}])
+def test_a_junction_that_is_cut_off_draws_nothing_through_the_closed_pipe(tmp_path, leakage):
+    network = write_inp(
+        tmp_path,
+        junctions="A 0 0|B 5 15",
+        reservoirs="R 70",
+        pipes="a R A 2000 150 120|b A B 500 150 120",
+        controls="LINK b CLOSED AT TIME 2|LINK b OPEN AT TIME 4",
+        times="DURATION 6",
+    )
+    study = pdd.run(write_scenario(tmp_path, network, leakage=leakage))
+    ours = study.results["baseline"].pressure["A"]
+    theirs = Epanet(exported(study, "baseline", tmp_path / "out")).pressures()
+    assert ours.to_numpy() == pytest.approx([theirs[time][0] for time in ours.index], abs=0.02)
+    assert remarks(study) == []
+
+
 def test_a_constant_power_pump_in_si_units_becomes_a_curve(tmp_path):
     network = write_inp(
         tmp_path,

@@ -69,7 +69,8 @@ class _Search:
         self._try(plain := self.best.network)
         if self.best.miss.size > CLOSE:
             responsive = as_plain_network(self.case, self.result, self.name, responsive=True)
-            if not np.array_equal(responsive.nodes.emitter, plain.nodes.emitter):
+            demand_cut_off = (self.result.ever_cut_off & plain.served).any()
+            if demand_cut_off or not np.array_equal(responsive.nodes.emitter, plain.nodes.emitter):
                 self._try(responsive)
         return self.best
 

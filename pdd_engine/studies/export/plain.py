@@ -18,24 +18,27 @@ from pdd_engine.studies.export.demands import with_simulated_demand
 def as_plain_network(case: Case, result: Result, name: str, responsive: bool = False) -> Network:
     """`result` is the case's own, with the heads of every step.
 
-    If `responsive`, emitters carry as much of the simulated demand as follows pressure.
+    If `responsive`, emitters carry as much of the simulated demand as follows pressure, and
+    junctions ask for nothing while they are cut off: EPANET would draw it through closed links.
     """
     network = with_timetables(case.network.lasting(case.duration), realised_laws(case, result))
     network, as_emitter = _with_emitters(network, case, result)
     if case.outflows.demand_scale is not None:
         network = with_scaled_patterns(network, case.outflows.demand_scale)
     title = [f"Case {name} of {case.network.name}, written by pdd-engine."]
-    coefficients = np.array([term.coefficient for term in case.outflows.terms])
-    if case.outflows.terms:
-        in_demand = np.array([term.role >= Role.LEAKAGE_IN_DEMAND for term in case.outflows.terms])
-        rewritten = ((coefficients > 0) & (~as_emitter | in_demand[:, None])).any(axis=0)
-        if rewritten.any():
-            flows = _not_emitted(case, result, as_emitter)[:, rewritten]
-            junctions = np.flatnonzero(rewritten)
-            network = with_simulated_demand(network, result, junctions, flows, responsive)
-            where = counted(int(rewritten.sum()), "junction")
-            title.append(f"At {where}, what emitters cannot express is simulated demand.")
-            title += ["Their emitters also carry its response to pressure."] * responsive
+    rewritten = responsive & result.ever_cut_off & network.served
+    for term, emitted in zip(case.outflows.terms, as_emitter, strict=True):
+        rewritten |= (term.coefficient > 0) & (~emitted | (term.role >= Role.LEAKAGE_IN_DEMAND))
+    if rewritten.any():
+        flows = _not_emitted(case, result, as_emitter) * ~(responsive & result.tables.cut_off)
+        junctions = np.flatnonzero(rewritten)
+        network = with_simulated_demand(network, result, junctions, flows[:, rewritten], responsive)
+        where = counted(len(junctions), "junction")
+        title.append(f"At {where}, what emitters cannot express is simulated demand.")
+        if responsive:
+            title.append(
+                "It stops while they are cut off. Emitters carry its response to pressure."
+            )
     return replace(network, title=(*title, *network.title))
 
 
