@@ -69,7 +69,7 @@ class CaseFiles:
             network, convergence = export.network, export.convergence
             self.warnings += [f"{folder}/model.inp {fact}" for fact in export.remarks]
         self.files[f"{folder}/model.inp"] = inp_text(network, convergence)
-        self.warnings += portability_warnings(network)
+        self.warnings += portability_warnings(network, convergence)
 
     def _folder(self, name: str) -> str:
         """A name that is safe, and unique, on every file system."""

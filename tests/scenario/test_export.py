@@ -80,6 +80,39 @@ def test_a_junction_that_is_cut_off_draws_nothing_through_the_closed_pipe(tmp_pa
     assert remarks(study) == []
 
 
+def test_round_off_is_kept_from_a_small_zone_that_a_constant_power_pump_feeds(tmp_path):
+    network = write_inp(
+        tmp_path,
+        junctions="A 0 0|B 5 2 DAY|C 5 0|D 6 0",
+        reservoirs="R 0",
+        pumps="LIFT R A POWER 4",
+        pipes="b A B 100 8 120|c B C 10 12 120|d B D 10 12 120",
+        patterns="DAY 0.9 1.1 1.3 1",
+        times="DURATION 24",
+        options="UNITS GPM",
+    )
+    study = pdd.run(write_scenario(tmp_path, network, leakage=None))
+    assert_epanet_agrees(study, "baseline", tmp_path / "out")
+    assert "model.inp has the option RQTOL, which WNTR cannot read." in study.summary["warnings"]
+
+
+def test_leakage_stays_an_emitter_where_pressure_goes_negative_within_a_step(tmp_path):
+    network = write_inp(
+        tmp_path,
+        junctions="A 0 10 DAY|HILL 45 0",
+        reservoirs="R 90",
+        tanks="T 45 4 0 8 6 0",
+        pipes="a R A 400 150 120|b A HILL 3000 150 120|c A T 600 100 120",
+        controls="LINK a CLOSED IF NODE T ABOVE 6|LINK a OPEN IF NODE T BELOW 4.5",
+        patterns="DAY 0.3 1.4 0.6 1.2",
+        times="DURATION 12",
+    )
+    study = pdd.run(write_scenario(tmp_path, network, leakage={"n1": 1.15, "unit_loss": 10}))
+    assert_epanet_agrees(study, "baseline", tmp_path / "out")
+    assert remarks(study) == []
+    assert any("BACKFLOW ALLOWED NO" in text for text in study.summary["warnings"])
+
+
 def test_a_constant_power_pump_in_si_units_becomes_a_curve(tmp_path):
     network = write_inp(
         tmp_path,

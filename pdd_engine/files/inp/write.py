@@ -38,11 +38,13 @@ _FRICTION = ("H-W", "D-W", "C-M")
 
 
 class Convergence(NamedTuple):
-    """How EPANET is told to iterate. None of it changes the equations."""
+    """How EPANET is told to iterate."""
 
     flow_change: float = 0.0  # m³/s; the greatest in any link at the last trial, if not zero
     damped: bool = True  # undamped, EPANET can leave steep emitters far from their law, unwarned
     early_checks: bool = True  # of the status of pumps and check valves, before a step converges
+    # An idle pipe conducts so well that round-off sets the head of a sealed zone. This bounds it.
+    least_gradient: float = 0.0  # ft of head loss for each ft³/s, if not EPANET's own 1e-7
 
     @classmethod
     def usual(cls, network: Network) -> "Convergence":
@@ -61,7 +63,7 @@ def inp_text(network: Network, convergence: Convergence | None = None) -> str:
     return "\n".join([*blocks, "[END]\n"])
 
 
-def portability_warnings(network: Network) -> list[str]:
+def portability_warnings(network: Network, convergence: Convergence | None = None) -> list[str]:
     """What other programs will refuse, or read differently, in this network's file."""
     links, options = network.links, network.options
     ids = [*network.nodes.id, *links.id, *(pattern.id for pattern in network.patterns)]
@@ -72,6 +74,7 @@ def portability_warnings(network: Network) -> list[str]:
         "CMS units": options.flow_units == "CMS",
     }
     beyond_wntr = {
+        "the option RQTOL": convergence and convergence.least_gradient,
         "ids with spaces": any(len(name.split()) > 1 for name in ids),
         "a control on a reservoir": any(
             c.node != NONE and network.nodes.kind[c.node] == NodeKind.RESERVOIR
@@ -322,7 +325,7 @@ class _Writer:
             yield row("MINIMUM", "PRESSURE", minimum)
             yield row("REQUIRED", "PRESSURE", max(required, minimum + LEAST_PDA_RANGE))
             yield row("PRESSURE", "EXPONENT", driven.exponent)
-        flow_change, damped, early_checks = self.convergence
+        flow_change, damped, early_checks, least_gradient = self.convergence
         yield from ("TRIALS 200", "ACCURACY 0.00001", "UNBALANCED CONTINUE 10")
         if flow_change:
             yield row("FLOWCHANGE", flow_change / units.flow)
@@ -330,3 +333,5 @@ class _Writer:
             yield "DAMPLIMIT 10"
         if not early_checks:
             yield "MAXCHECK 1"
+        if least_gradient:
+            yield row("RQTOL", least_gradient)

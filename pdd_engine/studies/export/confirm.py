@@ -4,6 +4,7 @@ First only EPANET's convergence options are varied. If it still goes its own way
 it departs are put on timetables, and at last all links are. The user is told of either.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from pdd_engine.studies.export.trial import AGREEMENT, Miss, miss_of
 
 CLOSE = AGREEMENT / 2  # what is aimed for, since another build of EPANET rounds otherwise
 FLOW_CHANGES = (1e-7, 1e-8)  # m³/s
+LEAST_GRADIENTS = (1e-4, 1e-2)  # the greater adds at most 0.1 mm of head loss for each L/s
 PINNING_ROUNDS = 4
 
 
@@ -61,18 +63,27 @@ class _Search:
     def __init__(self, case: Case, result: Result, name: str, floor: FloatArray) -> None:
         self.case, self.result, self.name = case, result, name
         self.floor = np.pad(floor, (0, case.network.junction_count - len(floor)))
-        plain = as_plain_network(case, result, name)
+        self.truest = plain = as_plain_network(case, result, name)
         usual = Convergence.usual(plain)
         self.best = _Attempt(plain, usual, miss_of(plain, usual, result, self.floor, np.inf))
 
     def vary_options(self) -> _Attempt:
-        self._try(plain := self.best.network)
-        if self.best.miss.size > CLOSE:
-            responsive = as_plain_network(self.case, self.result, self.name, responsive=True)
-            demand_cut_off = (self.result.ever_cut_off & plain.served).any()
-            if demand_cut_off or not np.array_equal(responsive.nodes.emitter, plain.nodes.emitter):
-                self._try(responsive)
+        self._try(self.truest)
+        truer = self._truer_outflows()
+        while self.best.miss.size > CLOSE and (network := next(truer, None)):
+            self.truest = network
+            self._try(network)
         return self.best
+
+    def _truer_outflows(self) -> Iterator[Network]:
+        """Files whose outflows keep closer to ours where a tank or a control splits a step."""
+        case, result, plain = self.case, self.result, self.truest
+        responsive = as_plain_network(case, result, self.name, responsive=True)
+        demand_cut_off = (result.ever_cut_off & result.network.served).any()
+        if demand_cut_off or not np.array_equal(responsive.nodes.emitter, plain.nodes.emitter):
+            yield responsive
+        if (result.lowest_pressure < 0).any() and not case.network.nodes.emitter.any():
+            yield as_plain_network(case, result, self.name, responsive=True, backflow=False)
 
     def pin_links(self) -> None:
         network, miss, result = self.best.network, self.best.miss, self.result
@@ -84,7 +95,7 @@ class _Search:
                 break
             pinned |= miss.departed & possible
             miss = self._try_pinned(network, pinned)
-        stepped = pinning.with_same_steps(network, result)
+        stepped = pinning.with_same_steps(self.truest, result)
         for variant in (stepped, pinning.with_headroom(stepped))[: 1 + bool(network.tanks)]:
             if not self._agrees:
                 self._try_pinned(variant, possible & pinning.switching(result), wholly=True)
@@ -132,6 +143,7 @@ def _convergences(network: Network) -> list[Convergence]:
         strict,
         strictest,
         strict._replace(damped=not usual.damped),
+        *(strictest._replace(least_gradient=gradient) for gradient in LEAST_GRADIENTS),
     ]
 
 

@@ -15,14 +15,17 @@ from pdd_engine.model.valves import ValveLaw, with_timetables
 from pdd_engine.studies.export.demands import with_simulated_demand
 
 
-def as_plain_network(case: Case, result: Result, name: str, responsive: bool = False) -> Network:
+def as_plain_network(
+    case: Case, result: Result, name: str, responsive: bool = False, backflow: bool = True
+) -> Network:
     """`result` is the case's own, with the heads of every step.
 
     If `responsive`, emitters carry as much of the simulated demand as follows pressure, and
     junctions ask for nothing while they are cut off: EPANET would draw it through closed links.
+    Without `backflow`, emitters also serve where pressure goes negative, but only in EPANET 2.3.
     """
     network = with_timetables(case.network.lasting(case.duration), realised_laws(case, result))
-    network, as_emitter = _with_emitters(network, case, result)
+    network, as_emitter = _with_emitters(network, case, result, backflow)
     if case.outflows.demand_scale is not None:
         network = with_scaled_patterns(network, case.outflows.demand_scale)
     title = [f"Case {name} of {case.network.name}, written by pdd-engine."]
@@ -53,7 +56,9 @@ def realised_laws(case: Case, result: Result) -> list[ValveLaw]:
     return laws
 
 
-def _with_emitters(network: Network, case: Case, result: Result) -> tuple[Network, BoolArray]:
+def _with_emitters(
+    network: Network, case: Case, result: Result, backflow: bool
+) -> tuple[Network, BoolArray]:
     """Also returns, for each term and junction, whether it became an emitter."""
     terms, options, nodes = case.outflows.terms, network.options, network.nodes
     leaks = [term for term in terms if term.role <= Role.LEAKAGE_IN_DEMAND]
@@ -63,7 +68,7 @@ def _with_emitters(network: Network, case: Case, result: Result) -> tuple[Networ
     if not nodes.emitter.any():
         uses = Counter(x for term in leaks for x in term.exponent[term.coefficient > 0].tolist())
         exponent = uses.most_common(1)[0][0] if uses else options.emitter_exponent
-        options = options._replace(emitter_exponent=exponent, emitter_backflow=True)
+        options = options._replace(emitter_exponent=exponent, emitter_backflow=backflow)
     safe = (result.lowest_pressure >= 0) | (not options.emitter_backflow)
     emitter = nodes.emitter.copy()
     for fits, term in zip(as_emitter, terms, strict=True):

@@ -36,7 +36,7 @@ def miss_of(
     """
     own = ~network.nodes.added[: network.junction_count]
     reported = set(result.times[result.report_rows].tolist())
-    served = network.served & ~result.ever_cut_off
+    served = result.network.served & ~result.ever_cut_off
     floor = np.where(served, np.minimum(floor, result.lowest_pressure), -np.inf)
     worst, time = Miss(0.0, NONE, 0, np.zeros(len(network.links), bool)), NONE
     with closing(steps_as_written(network, convergence)) as steps:
