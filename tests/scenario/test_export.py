@@ -113,6 +113,20 @@ def test_leakage_stays_an_emitter_where_pressure_goes_negative_within_a_step(tmp
     assert any("BACKFLOW ALLOWED NO" in text for text in study.summary["warnings"])
 
 
+def test_leakage_written_as_demand_is_not_cut_by_pressure_driven_demand(tmp_path):
+    network = write_inp(
+        tmp_path,
+        junctions="A 0 5 DAY|B 5 10 DAY",
+        reservoirs="R 50",
+        pipes="a R A 900 150 120|b A B 900 150 120",
+        patterns="DAY 0.3 1.4",
+        times="DURATION 3",
+        options="DEMAND MODEL PDA|MINIMUM PRESSURE 0|REQUIRED PRESSURE 60",
+    )
+    study = pdd.run(write_scenario(tmp_path, network, leakage=TWO_EXPONENTS))
+    assert_epanet_agrees(study, "baseline", tmp_path / "out", within=0.002)
+
+
 def test_a_constant_power_pump_in_si_units_becomes_a_curve(tmp_path):
     network = write_inp(
         tmp_path,

@@ -12,14 +12,28 @@ from pdd_engine.model.arrays import FloatArray, IntArray
 from pdd_engine.model.network import Demands, Network, Pattern, Times
 from pdd_engine.model.result import Result
 
+LEAST_SHARE = 0.1
+
+
+def share_met(result: Result) -> FloatArray:
+    """Steps by junctions: how much of a positive demand the network's demand model delivers."""
+    pressure, driven = result.junction_pressure, result.network.options.pressure_driven
+    if driven is None:
+        return np.broadcast_to(1.0, pressure.shape)
+    reach = (pressure - driven.minimum) / (driven.required - driven.minimum)
+    # Flows are divided by it, and the rest of their pattern period may have full pressure.
+    return np.maximum(np.clip(reach, 0, 1) ** driven.exponent, LEAST_SHARE)
+
 
 def with_simulated_demand(
     network: Network, result: Result, junctions: IntArray, flows: FloatArray, responsive: bool
 ) -> Network:
     """Each junction gets one demand, with a pattern of its own. `flows` is steps by junctions."""
     network = _with_short_periods(network, result.times)
+    met = share_met(result)[:, junctions]
     if responsive:
-        network, flows = _with_response_as_emitters(network, result, junctions, flows)
+        network, flows = _with_response_as_emitters(network, result, junctions, flows, met)
+    flows = np.where(flows > 0, flows / met, flows)  # EPANET cuts leakage too, if it is a demand
     kept = ~np.isin(network.demands.junction, junctions)
     demands = Demands(**{key: column[kept] for key, column in vars(network.demands).items()})
     by_period = _by_period(flows, network.times, result)
@@ -64,14 +78,16 @@ def _by_period(flows: FloatArray, times: Times, result: Result) -> FloatArray:
 
 
 def _with_response_as_emitters(
-    network: Network, result: Result, junctions: IntArray, flows: FloatArray
+    network: Network, result: Result, junctions: IntArray, flows: FloatArray, met: FloatArray
 ) -> tuple[Network, FloatArray]:
     """Emitters that best give the changes within periods, and the flows that they leave."""
     nodes, options = network.nodes, network.options
     pressure = (result.junction_pressure * ~result.tables.cut_off)[:, junctions]
     pressure = pressure if options.emitter_backflow else np.maximum(pressure, 0)
     unit_flow = np.sign(pressure) * np.abs(pressure) ** options.emitter_exponent
-    missed, given = (v - _as_patterned(v, network.times, result) for v in (flows, unit_flow))
+    missed, given = (
+        v - met * _as_patterned(v / met, network.times, result) for v in (flows, unit_flow)
+    )
     added = np.maximum(result.weights @ (missed * given), 0) / (result.weights @ given**2 + 1e-9)
     nodes = nodes.changed(junctions, emitter=nodes.emitter[junctions] + added)
     return replace(network, nodes=nodes), flows - added * unit_flow

@@ -12,7 +12,7 @@ from pdd_engine.model.network import NONE, Network, Pattern, unused_id
 from pdd_engine.model.outflows import Role, split_demand, term_flow
 from pdd_engine.model.result import Result
 from pdd_engine.model.valves import ValveLaw, with_timetables
-from pdd_engine.studies.export.demands import with_simulated_demand
+from pdd_engine.studies.export.demands import share_met, with_simulated_demand
 
 
 def as_plain_network(
@@ -80,15 +80,17 @@ def _with_emitters(
 
 def _not_emitted(case: Case, result: Result, as_emitter: BoolArray) -> FloatArray:
     """Steps by junctions: all outflow but that of the emitters."""
-    outflows, rows = case.outflows, []
+    outflows, rows, met = case.outflows, [], share_met(result)
     for step, time in enumerate(result.times.tolist()):
         pressure = np.where(result.tables.cut_off[step], 0.0, result.junction_pressure[step])
         asked, fed = case.network.demand_at(time)
         demand = asked * result.steps["demand_scale"][step]
         fixed, coefficients = split_demand(outflows.terms, demand, outflows.reference_at(time))
+        drawn = fixed * met[step]
         for term, coefficient in zip(outflows.terms, coefficients * ~as_emitter, strict=True):
-            fixed = fixed + term_flow(term._replace(coefficient=coefficient), pressure)
-        rows.append(fixed - fed)
+            flow = term_flow(term._replace(coefficient=coefficient), pressure)
+            drawn += flow * met[step] if term.role >= Role.CONSUMPTION else flow
+        rows.append(drawn - fed)
     return np.array(rows)
 
 
