@@ -14,6 +14,7 @@ from pdd_engine.scenario.figures import baseline_figures, ranking, scheme_figure
 from pdd_engine.scenario.outcome import Outcome
 from pdd_engine.scenario.schemes import Solved
 from pdd_engine.scenario.setup import Setup
+from pdd_engine.studies.fragility import grave_slips
 
 NO_SAVING = 1e-3  # of the baseline's leakage
 
@@ -92,6 +93,13 @@ def _scheme_warnings(setup: Setup, solved: Solved, figures: dict[str, Any]) -> l
         warnings.append("The model has no leakage to save, so its pressure was minimised instead.")
     elif solved.optimised and figures["leakage_saving_m3_day"] < NO_SAVING * leakage:
         warnings.append(f"{scheme} saves next to nothing: {what_binds(setup, solved)}.")
+    if not solved.violations:
+        case = solved.installation.case.with_laws(solved.laws)
+        warnings += [
+            f"{scheme} is fragile: with {solved.plan.sites[v].name} set {harm}. No real valve "
+            "holds its setting so closely."
+            for v, harm in grave_slips(case, result, setup.service)
+        ]
     return warnings
 
 
