@@ -18,6 +18,10 @@ from tests.support.files import TOWN
 
 LOSSES, LIMIT, WITHIN = 0.25, 15.0, 0.02
 NUDGE = 1e-5  # of all demand: far less than any meter can tell
+HEADINGS = (
+    *("Network", "Leakage (%)", "Saved by each control (%)", "Fragile", "Files within 2 cm"),
+    *("With timetables", "Worst (m)", "EPANET against itself (m)"),
+)
 
 
 def pressures(path, duration, nudge=0.0):
@@ -52,22 +56,15 @@ def row(path):
         try:
             study = pdd.run(path, losses=LOSSES, min_pressure=LIMIT, threads=1, out=folder)
         except pdd.InputError as error:
-            return (
-                path.stem,
-                "refused",
-                str(error).splitlines()[0].replace(str(path), ""),
-                "",
-                "",
-                "",
-                "",
-            )
+            reason = str(error).splitlines()[0].replace(str(path), "")
+            return path.stem, "refused", reason, *[""] * (len(HEADINGS) - 3)
         baseline, schemes = study.summary["baseline"], study.summary["schemes"]
         floor = np.minimum(LIMIT, study.results["baseline"].lowest_pressure)
         found = [
             misses(Path(folder, case["folder"], "model.inp"), study.results[name], floor)
             for name, case in {"baseline": baseline, **schemes}.items()
         ]
-    lost = baseline["leakage_m3_day"]
+    lost, warnings = baseline["leakage_m3_day"], study.summary["warnings"]
     savings = [
         f"{100 * case['leakage_saving_m3_day'] / lost:.1f}" if case["feasible"] else "infeasible"
         for case in schemes.values()
@@ -77,8 +74,9 @@ def row(path):
         path.stem,
         f"{100 * lost / baseline['input_m3_day']:.2f}",
         ", ".join(savings) or "no valve saves anything",
+        len({text.split(" is fragile")[0] for text in warnings if " is fragile" in text}),
         f"{agreeing} of {len(found)}",
-        sum("on the timetable" in text for text in study.summary["warnings"]),
+        sum("on the timetable" in text for text in warnings),
         f"{miss:.3f}",
         f"{spread:.3f}" if miss > WITHIN else "",
     )
@@ -91,9 +89,7 @@ def main(names=()):
         tasks = [pool.submit(row, path) for path in chosen]
         for task in as_completed(tasks):
             print(task.exception() or task.result(), file=sys.stderr, flush=True)
-    rows = [task.result() for task in tasks]
-    heading = ("Network", "Leakage (%)", "Saved by each control (%)", "Files within 2 cm")
-    print(table((*heading, "With timetables", "Worst (m)", "EPANET against itself (m)"), rows))
+    print(table(HEADINGS, [task.result() for task in tasks]))
 
 
 if __name__ == "__main__":

@@ -23,8 +23,9 @@ from pdd_engine.studies.export.plain import as_plain_network
 from pdd_engine.studies.export.trial import AGREEMENT, Miss, miss_of
 
 CLOSE = AGREEMENT / 2  # what is aimed for, since another build of EPANET rounds otherwise
-FLOW_CHANGES = (1e-7, 1e-8)  # m³/s
-LEAST_GRADIENTS = (1e-4, 1e-2)  # the greater adds at most 0.1 mm of head loss for each L/s
+PROMISING = 2.0  # m
+# Flow change [m³/s] and least gradient. The greatest adds at most 0.1 mm of head loss for each L/s.
+TOLERANCES = ((1e-7, 0.0), (1e-8, 0.0), (1e-8, 1e-4), (1e-8, 1e-2))
 PINNING_ROUNDS = 4
 
 
@@ -119,32 +120,40 @@ class _Search:
 
         A file is kept if it agrees or, with `if_nearer`, if it misses by less than the best.
         """
-        misses = []
-        for convergence in _convergences(network):
+        misses: dict[Convergence, Miss] = {}
+        for convergence in _convergences(Convergence.usual(network), misses):
             best = self.best
             known = best.network is network and best.convergence == convergence
             if known or best.miss.size <= CLOSE:
-                misses.append(best.miss)
+                misses[convergence] = best.miss
                 continue
             at_most = max(best.miss.size if if_nearer else 0, AGREEMENT)
-            misses.append(miss := miss_of(network, convergence, self.result, self.floor, at_most))
+            miss = miss_of(network, convergence, self.result, self.floor, at_most)
+            misses[convergence] = miss
             nearer = miss.size <= at_most and miss.size < 0.9 * best.miss.size
             if nearer or miss.size <= AGREEMENT < best.miss.size:
                 self.best = _Attempt(network, convergence, miss, changes)
-        return misses[0]
+        return misses[Convergence.usual(network)]
 
 
-def _convergences(network: Network) -> list[Convergence]:
-    usual = Convergence.usual(network)
-    strict, strictest = (usual._replace(flow_change=change) for change in FLOW_CHANGES)
-    return [
-        usual,
-        usual._replace(early_checks=not usual.early_checks),
-        strict,
-        strictest,
-        strict._replace(damped=not usual.damped),
-        *(strictest._replace(least_gradient=gradient) for gradient in LEAST_GRADIENTS),
-    ]
+def _convergences(usual: Convergence, misses: dict[Convergence, Miss]) -> Iterator[Convergence]:
+    """Three ways to iterate, with ever stricter tolerances for those that show promise.
+
+    The caller fills in `misses` as it goes.
+    """
+    checks = usual._replace(early_checks=not usual.early_checks)
+    damping = usual._replace(damped=not usual.damped, flow_change=TOLERANCES[0][0])
+    yield from (usual, checks)
+    yield from (_within(usual, *tolerances) for tolerances in TOLERANCES[:2])
+    yield damping
+    for way in (usual, damping, checks):
+        if way == usual or misses[way].size < min(PROMISING, misses[usual].size):
+            stricter = (_within(way, *tolerances) for tolerances in TOLERANCES)
+            yield from (convergence for convergence in stricter if convergence not in misses)
+
+
+def _within(way: Convergence, flow_change: float, least_gradient: float) -> Convergence:
+    return way._replace(flow_change=flow_change, least_gradient=least_gradient)
 
 
 def _overrated(network: Network) -> bool:
