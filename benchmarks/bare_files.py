@@ -74,7 +74,7 @@ def row(path):
         path.stem,
         f"{100 * lost / baseline['input_m3_day']:.2f}",
         ", ".join(savings) or "no valve saves anything",
-        len({text.split(" is fragile")[0] for text in warnings if " is fragile" in text}),
+        sum(bool(case["fragile"]) for case in schemes.values()),
         f"{agreeing} of {len(found)}",
         sum("on the timetable" in text for text in warnings),
         f"{miss:.3f}",

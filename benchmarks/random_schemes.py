@@ -48,7 +48,7 @@ def tally(seed):
             if case["feasible"]:
                 miss, _ = misses(Path(folder, "out", name, "model.inp"), study.results[name], floor)
                 missed, warned = miss > WITHIN, f"{name}/model.inp is not confirmed" in warnings
-                fragile = f'"{name}" is fragile' in warnings
+                fragile = bool(case["fragile"])
                 facts = (True, not missed, missed and warned, missed and not warned, fragile)
                 counts.update((kind, h) for h, fact in zip(HEADINGS, facts, strict=True) if fact)
     return counts

@@ -54,12 +54,12 @@ def scheme_figures(setup: Setup, solved: Solved) -> dict[str, Any]:
 
 
 def ranking(schemes: dict[str, dict[str, Any]]) -> list[str]:
-    """Those that keep the limits first; then by net present value or else by leakage."""
+    """Those that keep the limits first, the fragile last of them; then by value or by leakage."""
 
-    def merit(name: str) -> tuple[bool, float]:
+    def merit(name: str) -> tuple[bool, bool, float]:
         figures, value = schemes[name], schemes[name]["net_present_value"]
         worth = figures["leakage_saving_m3_day"] if value is None else value
-        return not figures["feasible"], -round(worth, 2)
+        return not figures["feasible"], bool(figures["fragile"]), -round(worth, 2)
 
     return sorted(schemes, key=merit)
 

@@ -49,8 +49,10 @@ def run_outcome(setup: Setup, schemes: Sequence[Solved], kind: str = "run") -> O
     warnings = list(setup.warnings)
     for solved in schemes:
         name = solved.plan.scheme.label
-        entries[name] = scheme_figures(setup, solved)
         case = solved.installation.case.with_laws(solved.laws)
+        slips = () if solved.violations else grave_slips(case, solved.result, setup.service)
+        fragile = [f"with {solved.plan.sites[v].name} set {harm}" for v, harm in slips]
+        entries[name] = scheme_figures(setup, solved) | {"fragile": fragile}
         cases.add(name, case, solved.result, entries[name], setup.service.floor)
         warnings += _scheme_warnings(setup, solved, entries[name])
     optimised = [solved for solved in schemes if solved.optimised]
@@ -93,14 +95,7 @@ def _scheme_warnings(setup: Setup, solved: Solved, figures: dict[str, Any]) -> l
         warnings.append("The model has no leakage to save, so its pressure was minimised instead.")
     elif solved.optimised and figures["leakage_saving_m3_day"] < NO_SAVING * leakage:
         warnings.append(f"{scheme} saves next to nothing: {what_binds(setup, solved)}.")
-    if not solved.violations:
-        case = solved.installation.case.with_laws(solved.laws)
-        warnings += [
-            f"{scheme} is fragile: with {solved.plan.sites[v].name} set {harm}. No real valve "
-            "holds its setting so closely."
-            for v, harm in grave_slips(case, result, setup.service)
-        ]
-    return warnings
+    return warnings + [f"{scheme} is fragile: {slip}." for slip in figures["fragile"]]
 
 
 def what_binds(setup: Setup, solved: Solved) -> str:

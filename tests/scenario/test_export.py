@@ -107,7 +107,7 @@ def test_leakage_stays_an_emitter_where_pressure_goes_negative_within_a_step(tmp
         patterns="DAY 0.3 1.4 0.6 1.2",
         times="DURATION 12",
     )
-    study = pdd.run(write_scenario(tmp_path, network, leakage={"n1": 1.15, "unit_loss": 10}))
+    study = pdd.run(write_scenario(tmp_path, network, leakage={"n1": 1.15, "unit_loss": 25}))
     assert_epanet_agrees(study, "baseline", tmp_path / "out")
     assert remarks(study) == []
     assert any("BACKFLOW ALLOWED NO" in text for text in study.summary["warnings"])

@@ -64,6 +64,10 @@ def verdict(subject: str, case: Mapping[str, Any], outcome: Outcome, display: Di
             f"{daily(high)}. The chance of breaking a pressure limit is "
             f"{band['chance_of_breach']:.0%}."
         )
+    if case["fragile"]:
+        sentences.append(
+            f"Do not rely on it: {case['fragile'][0]}. No real valve holds its setting so closely."
+        )
     return sentences
 
 

@@ -83,7 +83,8 @@ class _Search:
         demand_cut_off = (result.ever_cut_off & result.network.served).any()
         if demand_cut_off or not np.array_equal(responsive.nodes.emitter, plain.nodes.emitter):
             yield responsive
-        if (result.lowest_pressure < 0).any() and not case.network.nodes.emitter.any():
+        may_help = (result.lowest_pressure < 0).any() and not case.network.nodes.emitter.any()
+        if may_help and not self._agrees:  # a mere margin is not worth a file that 2.2 refuses
             yield as_plain_network(case, result, self.name, responsive=True, backflow=False)
 
     def pin_links(self) -> None:
