@@ -5,8 +5,8 @@ import pytest
 
 import pdd_engine as pdd
 from pdd_engine.files.inp.write import inp_text
-from tests.support.epanet import head_error, shipped_files, stable_heads
-from tests.support.files import INPUTS, VILLAGE
+from tests.support.epanet import Epanet, head_error, shipped_files, stable_heads
+from tests.support.files import INPUTS, VILLAGE, write_inp
 from tests.support.random_network import random_network
 
 CENTIMETRE = 0.01
@@ -33,6 +33,22 @@ def test_a_file_as_people_write_it_has_epanets_heads(path, engine):
     heads = stable_heads(VILLAGE if path.stem in REFUSED_BY_EPANET else path)
     result = pdd.simulate(path, duration=max(heads), engine=engine)
     assert head_error(result, heads) < CENTIMETRE
+
+
+@pytest.mark.parametrize("valve", ["PSV 52.845", "PSV 52.86", "FCV 2.0068", "FCV 2.0036"])
+def test_a_zone_whose_head_only_an_emitter_sets_has_epanets_heads(tmp_path, valve):
+    network = write_inp(
+        tmp_path,
+        junctions="A 0 5|B 0 2",
+        reservoirs="R 70",
+        pipes="a R A 1500 100 120",
+        valves=f"V A B 150 {valve} 0",
+        emitters="B 0.001",
+        options="ACCURACY 0.00001|FLOWCHANGE 0.000001|TRIALS 500",
+    )
+    result = pdd.simulate(network)
+    assert 10 < result.pressure["B"].iloc[0] < 50
+    assert head_error(result, Epanet(network).heads()) < CENTIMETRE
 
 
 def test_random_networks_match_epanet_balance_mass_and_survive_export(tmp_path):

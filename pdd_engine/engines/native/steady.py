@@ -48,6 +48,7 @@ DAMPING = 0.4
 EARLY_CHECKS = 10
 WILD_STEP = 1000.0  # m
 HEAD_PER_FLOW_TOLERANCE = 1000.0  # m of summed head error allowed per unit of relative tolerance
+POLISHING, RESTING_STEP = 4, 0.02  # further iterations, until outlets move by less than this [m]
 EVERY = 2**31
 
 
@@ -66,7 +67,7 @@ def solve_step(
     reference: FloatArray,
 ) -> int:
     devices, stale, unsettled, held_back = len(equipment.devices), True, True, 0.0
-    iteration, next_check, calm = 0, 2, 0
+    iteration, next_check, calm, polished = 0, 2, 0, 0
     while iteration <= FROZEN:
         if run.links_switched or (stale and run.any_cut_off):
             if find_cut_off(run, graph, districts, flows, terms, draws):
@@ -109,7 +110,10 @@ def solve_step(
         if converged:
             if _starves(graph, flows, devices):
                 return Verdict.STARVED.value
-            return Verdict.UNSETTLED.value if changes else Verdict.SOLVED.value
+            may_polish = polished < POLISHING and iteration < QUICK - POLISHING
+            if not may_polish or _outlets_rest(graph, matrix, flows, devices, iteration > 0):
+                return Verdict.UNSETTLED.value if changes else Verdict.SOLVED.value
+            polished += 1
         if iteration in (QUICK, CAREFUL) and not error < 1:
             _start_afresh(run, graph, equipment, flows, terms, draws)
             iteration, unsettled = iteration + 1, True
@@ -135,13 +139,28 @@ def solve_step(
 
 
 @inline
-def _starves(graph: Graph, flows: Flows, devices: int) -> bool:
-    """Whether an FCV or PSV passes less than the fixed demands behind it, which has no solution."""
+def _limits_flow(graph: Graph, flows: Flows, k: int) -> bool:
+    """Whether a link is an FCV or PSV at work, which leaves the head behind it to the outflows."""
+    limiting = graph.kind[k] == LinkKind.FCV.value or graph.kind[k] == LinkKind.PSV.value
+    return bool(limiting and flows.status[k] == ACTIVE and flows.setting[k] != NO_SETTING)
+
+
+@inline
+def _outlets_rest(graph: Graph, matrix: Matrix, flows: Flows, devices: int, stepped: bool) -> bool:
+    """Behind such a valve, a flow too small to count as an error can be worth metres of head."""
     for k in range(len(flows.flow) - devices, len(flows.flow)):
-        limiting = graph.kind[k] == LinkKind.FCV.value or graph.kind[k] == LinkKind.PSV.value
-        active = flows.status[k] == ACTIVE and flows.setting[k] != NO_SETTING
+        moved = not stepped or abs(matrix.unknown[graph.end[k]]) > RESTING_STEP
+        if moved and _limits_flow(graph, flows, k):
+            return False
+    return True
+
+
+@inline
+def _starves(graph: Graph, flows: Flows, devices: int) -> bool:
+    """Whether such a valve passes less than the fixed demands behind it, which has no solution."""
+    for k in range(len(flows.flow) - devices, len(flows.flow)):
         drop = flows.head[graph.start[k]] - flows.head[graph.end[k]]
-        if limiting and active and drop > STARVING_DROP:
+        if _limits_flow(graph, flows, k) and drop > STARVING_DROP:
             flows.switches[k] = EVERY
             return True
     return False
