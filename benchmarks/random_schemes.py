@@ -40,7 +40,7 @@ def tally(seed):
     with tempfile.TemporaryDirectory() as folder:
         try:
             kind, study = study_of(seed, Path(folder))
-        except (pdd.InputError, pdd.ComputationError):
+        except pdd.InputError:  # such as a valve on a closed pipe
             return counts
         warnings = "\n".join(study.summary["warnings"])
         floor = np.minimum(LIMIT, study.results["baseline"].lowest_pressure)
