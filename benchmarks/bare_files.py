@@ -64,7 +64,7 @@ def row(path):
             misses(Path(folder, case["folder"], "model.inp"), study.results[name], floor)
             for name, case in {"baseline": baseline, **schemes}.items()
         ]
-    lost, warnings = baseline["leakage_m3_day"], study.summary["warnings"]
+    lost = baseline["leakage_m3_day"]
     savings = [
         f"{100 * case['leakage_saving_m3_day'] / lost:.1f}" if case["feasible"] else "infeasible"
         for case in schemes.values()
@@ -76,7 +76,7 @@ def row(path):
         ", ".join(savings) or "no valve saves anything",
         sum(bool(case["fragile"]) for case in schemes.values()),
         f"{agreeing} of {len(found)}",
-        sum("on the timetable" in text for text in warnings),
+        sum("on the timetable" in text for text in study.summary["warnings"]),
         f"{miss:.3f}",
         f"{spread:.3f}" if miss > WITHIN else "",
     )

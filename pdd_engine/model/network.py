@@ -168,6 +168,10 @@ class PressureDriven(NamedTuple):
     required: float
     exponent: float
 
+    def share_met(self, pressure: FloatArray) -> FloatArray:
+        reach = (pressure - self.minimum) / (self.required - self.minimum)
+        return np.clip(reach, 0, 1) ** self.exponent
+
 
 class Options(NamedTuple):
     flow_units: str

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from pdd_engine.model.errors import InputError
 from pdd_engine.model.progress import announce
 from pdd_engine.model.units import clock
@@ -101,12 +99,11 @@ def _scheme_warnings(setup: Setup, solved: Solved, figures: dict[str, Any]) -> l
 def what_binds(setup: Setup, solved: Solved) -> str:
     """Why the pressure cannot come down further."""
     service, result = setup.service, solved.result
-    slack = service.pressure_slack(result)
-    step, node = np.unravel_index(np.argmin(slack), slack.shape)
-    if slack[step, node] < 0.05:
+    slack, node, time = service.tightest(result)
+    if slack < 0.05:
         return (
             f"junction {result.network.nodes.id[node]} is at its limit of "
-            f"{service.floor[node]:.2f} m at {clock(result.times[step])}"
+            f"{service.floor[node]:.2f} m at {clock(time)}"
         )
     if result.network.tanks:
         return "lower settings would be made up from the tanks, which must not end lower"

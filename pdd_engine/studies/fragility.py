@@ -34,11 +34,10 @@ def _harm(case: Case, service: Service) -> str | None:
         result = solve(case, keep=HEADS)
     except ComputationError:
         return "the network has no solution"
-    ids, slack = result.network.nodes.id, service.pressure_slack(result)
+    ids = result.network.nodes.id
     if len(lost := service.newly_cut_off(result)):
         return f"junction {ids[lost[0]]} is cut off"
-    step, node = np.unravel_index(np.argmin(slack), slack.shape)
-    if (short := -slack[step, node]) > GRAVE:
-        when = clock(result.times[step])
-        return f"junction {ids[node]} is {short:,.2f} m below its limit at {when}"
+    slack, node, time = service.tightest(result)
+    if slack < -GRAVE:
+        return f"junction {ids[node]} is {-slack:,.2f} m below its limit at {clock(time)}"
     return None

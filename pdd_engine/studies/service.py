@@ -77,6 +77,12 @@ class Service:
             slack[result.tables.cut_off[:, :count]] = np.inf
         return slack
 
+    def tightest(self, result: Result) -> tuple[float, int, int]:
+        """The least pressure slack of a run, with its junction and its time."""
+        slack = self.pressure_slack(result)
+        step, node = np.unravel_index(np.argmin(slack), slack.shape)
+        return float(slack[step, node]), int(node), int(result.times[step])
+
     def newly_cut_off(self, result: Result) -> IntArray:
         before = self.baseline
         lost = result.ever_cut_off[: len(self.floor)] & ~before.ever_cut_off
@@ -112,12 +118,11 @@ class Service:
             found.append(f"{listing(ids[lost])} would be cut off from {clock(when)}")
         if len(stalled := self.newly_stalled(result)):
             found.append(f"pump {listing(result.network.links.id[stalled])} would stall")
-        slack = self.pressure_slack(result)
-        step, node = np.unravel_index(np.argmin(slack), slack.shape)
-        if (short := -slack[step, node]) > PRESSURE_TOLERANCE:
+        slack, node, time = self.tightest(result)
+        if (short := -slack) > PRESSURE_TOLERANCE:
             found.append(
                 f"junction {ids[node]} is {short:,.3f} m below its limit of "
-                f"{self.floor[node]:,.2f} m at {clock(result.times[step])}"
+                f"{self.floor[node]:,.2f} m at {clock(time)}"
             )
         for limit in self.limits(installation, result):
             worst = np.argmin(limit.slack)

@@ -139,8 +139,7 @@ class _Run:
             return 0.0
         coefficient = self.coefficient.copy()
         if driven := self.network.options.pressure_driven:
-            reach = (self.pressure - driven.minimum) / (driven.required - driven.minimum)
-            coefficient[self.roles >= Role.CONSUMPTION] *= np.clip(reach, 0, 1) ** driven.exponent
+            coefficient[self.roles >= Role.CONSUMPTION] *= driven.share_met(self.pressure)
         terms = coefficient, self.exponent, self.roles == Role.EMITTER
         self.term_flow, mismatch = self.solver.update_emitters(
             self.pressure, self.has_supply, terms, step_size

@@ -87,7 +87,7 @@ def assemble(graph: Graph, matrix: Matrix, flows: Flows, draws: Draws, devices: 
     for k in range(len(flows.flow) - devices, len(flows.flow)):
         if holds_pressure(graph.kind[k], flows.status[k], flows.setting[k]):
             _swap_unknown(graph, matrix, k)
-            # As in EPANET, this seeps past a PSV. It tells where leakage alone sets the head.
+            # As in EPANET, this seeps past a PSV. It matters where leakage alone sets the head.
             if graph.kind[k] == LinkKind.PSV.value:
                 drop = flows.head[graph.start[k]] - flows.head[graph.end[k]]
                 excess[graph.end[k]] += CLOSED_CONDUCTANCE * drop

@@ -122,7 +122,8 @@ class _Search:
         A file is kept if it agrees or, with `if_nearer`, if it misses by less than the best.
         """
         misses: dict[Convergence, Miss] = {}
-        for convergence in _convergences(Convergence.usual(network), misses):
+        usual = Convergence.usual(network)
+        for convergence in _convergences(usual, misses):
             best = self.best
             known = best.network is network and best.convergence == convergence
             if known or best.miss.size <= CLOSE:
@@ -134,7 +135,7 @@ class _Search:
             nearer = miss.size <= at_most and miss.size < 0.9 * best.miss.size
             if nearer or miss.size <= AGREEMENT < best.miss.size:
                 self.best = _Attempt(network, convergence, miss, changes)
-        return misses[Convergence.usual(network)]
+        return misses[usual]
 
 
 def _convergences(usual: Convergence, misses: dict[Convergence, Miss]) -> Iterator[Convergence]:

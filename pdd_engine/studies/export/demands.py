@@ -20,9 +20,8 @@ def share_met(result: Result) -> FloatArray:
     pressure, driven = result.junction_pressure, result.network.options.pressure_driven
     if driven is None:
         return np.broadcast_to(1.0, pressure.shape)
-    reach = (pressure - driven.minimum) / (driven.required - driven.minimum)
     # Flows are divided by it, and the rest of their pattern period may have full pressure.
-    return np.maximum(np.clip(reach, 0, 1) ** driven.exponent, LEAST_SHARE)
+    return np.maximum(driven.share_met(pressure), LEAST_SHARE)
 
 
 def with_simulated_demand(
