@@ -1,6 +1,7 @@
 """Each flaw is put into a sound synthetic network, so its kind and its place are known."""
 
 import json
+import re
 
 import pytest
 
@@ -175,3 +176,34 @@ def test_a_prv_that_is_drawn_backwards_is_named_with_its_remedy(pdd_command, tmp
     finished = pdd_command("run", network, "--losses", "20%")
     assert finished.code == 2
     assert "PRV V faces away from the customers and cuts them off, so swap" in finished.err
+
+
+def with_standby_tank(level):
+    """A tank feeds the zone, and its inlet opens below a level. Its range is 2 to 6 m."""
+    return {
+        "tanks": "T 80 5 2 6 20 0",
+        "pipes": f"fill R T 500 200 120 0 Closed|main T IN 500 200 120|{STREETS}",
+        "controls": f"LINK fill OPEN IF NODE T BELOW {level}|LINK fill CLOSED IF NODE T ABOVE 5.9",
+    }
+
+
+def test_a_control_below_its_tanks_range_leaves_the_network_unfed(tmp_path):
+    found = flaws_of(write_zone(tmp_path, **with_standby_tank(1.0)))
+    assert (found["unreachable_level"], found["unfed_network"]) == (["fill"], ["T"])
+    assert not flaws_of(write_zone(tmp_path, **with_standby_tank(4.0)))
+
+
+def test_tanks_slosh_until_the_step_is_as_short_as_advised(tmp_path):
+    def twin_tanks(step):
+        return write_zone(
+            tmp_path,
+            tanks="T1 80 8 0 30 20 0|T2 80 12 0 30 20 0",
+            pipes=f"fill R T1 3000 150 120|tie T1 T2 20 300 120|main T2 IN 500 200 120|{STREETS}",
+            times=f"DURATION 24:00|HYDRAULIC TIMESTEP {step}|PATTERN TIMESTEP 1:00",
+        )
+
+    flaw = find_flaws(pdd.simulate(twin_tanks("1:00")))[-1]
+    assert (flaw.message.kind, flaw.nodes) == ("sloshing_tanks", ("T1", "T2"))
+    advised = re.search(r"TIMESTEP to (\S+)", str(flaw.message))[1]
+    heads = pdd.simulate(twin_tanks(advised)).head.iloc[2:]
+    assert (heads["T1"] - heads["T2"]).abs().max() < 0.2

@@ -10,11 +10,11 @@ from pdd_engine.baseline.flaws.demands import demand_flaws
 from pdd_engine.baseline.flaws.elevations import elevation_flaws
 from pdd_engine.baseline.flaws.flaw import Flaw, Survey
 from pdd_engine.baseline.flaws.hydraulics import (
-    draining_tanks,
     misplaced_leakage,
     overdrawn_network,
 )
 from pdd_engine.baseline.flaws.pipes import pipe_flaws
+from pdd_engine.baseline.flaws.tanks import tank_flaws
 from pdd_engine.engines.case import Case
 from pdd_engine.engines.solve import solve
 from pdd_engine.model.errors import ComputationError, InputError, PddError
@@ -39,7 +39,7 @@ def find_flaws(result: Result) -> list[Flaw]:
         *elevations,
         *demand_flaws(survey),
         *pipe_flaws(survey),
-        *draining_tanks(survey),
+        *tank_flaws(survey),
         *misplaced_leakage(survey, explained),
         *overdrawn_network(survey),
     ]

@@ -1,4 +1,4 @@
-"""Pressures, leakage and tank levels that no working network has."""
+"""Pressures and leakage that no working network has."""
 
 from collections.abc import Iterator
 
@@ -8,14 +8,11 @@ from pdd_engine.baseline.flaws.flaw import Flaw, Survey, named
 from pdd_engine.engines.case import NEGATIVE_PRESSURE
 from pdd_engine.model.arrays import BoolArray
 from pdd_engine.model.messages import message, pressure
-from pdd_engine.model.units import SECONDS_PER_DAY
 
 EXTREME_PRESSURE = 160.0  # m, about the rating of PN 16 pipe
 MUCH_LEAKAGE, MOST_LEAKAGE = 0.1, 0.5
 FEW_JUNCTIONS, MANY_JUNCTIONS = 3, 30
 MANY_CUSTOMERS = 0.1
-MUCH_OF_THE_INPUT = 0.1
-TRICKLE = 1e-5  # m³/s
 
 
 def misplaced_leakage(survey: Survey, explained: BoolArray) -> Iterator[Flaw]:
@@ -61,25 +58,3 @@ def overdrawn_network(survey: Survey) -> Iterator[Flaw]:
         total=int(network.served.sum()),
     )
     yield Flaw(text, survey.ids(short))
-
-
-def draining_tanks(survey: Survey) -> Iterator[Flaw]:
-    """Tanks that give much of the water, never take any, and would not last another such run."""
-    result, network = survey.result, survey.network
-    if result.duration < SECONDS_PER_DAY or result.daily.input_m3_day <= 0:
-        return
-    ids, given = [], 0.0
-    for tank, log in zip(network.tanks, result.tanks.T, strict=True):
-        first, last = log["level"][[0, -1]]
-        if log["inflow"].max() < TRICKLE and first - last > last - tank.min_level:
-            ids.append(network.nodes.id[tank.node])
-            given -= float(result.per_day(log["inflow"]))
-    if (share := given / result.daily.input_m3_day) >= MUCH_OF_THE_INPUT:
-        text = message(
-            "draining_tank",
-            "{share:.0%} of the water comes out of {tanks}, which nothing refills in this run, so "
-            "its day cannot repeat. Check the inlets, pumps and controls, or run for longer.",
-            share=min(share, 1.0),
-            tanks=named("tank", tuple(ids)),
-        )
-        yield Flaw(text, tuple(ids))
