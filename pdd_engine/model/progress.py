@@ -18,6 +18,7 @@ class Activity(NamedTuple):
 
 Listener = Callable[[Activity], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_watcher: ContextVar[Callable[[object], None] | None] = ContextVar("watcher", default=None)
 
 
 def announce(heading: str, detail: str = "") -> None:
@@ -32,3 +33,18 @@ def listening(listener: Listener | None) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+def offer(candidate: object) -> None:
+    """A search shows what it has just tried, so that a watcher can keep the best so far."""
+    if watcher := _watcher.get():
+        watcher(candidate)
+
+
+@contextmanager
+def watching(watcher: Callable[[object], None] | None) -> Iterator[None]:
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)

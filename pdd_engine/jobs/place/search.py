@@ -26,7 +26,7 @@ from pdd_engine.jobs.place.coarse_model import CoarseModel
 from pdd_engine.jobs.place.proposals import Proposer, SearchBudget
 from pdd_engine.jobs.place.trials import optimise_proposal, screen_proposal
 from pdd_engine.model.arrays import BoolArray
-from pdd_engine.model.progress import announce
+from pdd_engine.model.progress import announce, offer
 from pdd_engine.valves.optimise.problem import Rank
 
 BATCH = 4  # proposals that are optimised before the leaders are looked at again
@@ -133,6 +133,7 @@ class Placer:
         fresh = [proposal for proposal in proposals if proposal.choice not in self._optima]
         for optimum in self._run_trials(optimise_proposal, fresh, size):
             self._optima[optimum.choice] = optimum
+            offer(optimum)
 
     def _run_trials(
         self,

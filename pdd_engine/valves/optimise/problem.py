@@ -12,6 +12,7 @@ from pdd_engine.engines.gradients.forward import HEADS
 from pdd_engine.engines.solve import solve
 from pdd_engine.model.arrays import FloatArray, IntArray
 from pdd_engine.model.errors import ComputationError
+from pdd_engine.model.progress import offer
 from pdd_engine.model.result import Keep, Result
 from pdd_engine.model.valves import ValveLaw
 from pdd_engine.model.zones import pressure_zones
@@ -136,7 +137,9 @@ class Problem:
         breach = max(-min(slacks), 0.0)
         if self._breaks_down(result):
             breach += BREAKDOWN_BREACH
-        return Candidate(tuple(laws), result, self.objective.value(result), breach, fires)
+        candidate = Candidate(tuple(laws), result, self.objective.value(result), breach, fires)
+        offer(candidate)
+        return candidate
 
     def _breaks_down(self, result: Result) -> bool:
         """Whether a run fails in a way that no slack measures."""
