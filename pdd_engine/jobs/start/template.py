@@ -130,10 +130,15 @@ def _commented(text: str) -> str:
     return re.sub(r"(?m)^(?=[^#\n])", "# ", text)
 
 
-def copy_examples(folder: Path) -> list[Path]:
-    """Nothing is overwritten. In a checkout the examples lie beside the package, not in it."""
+def examples_folder() -> Path:
+    """In a checkout the examples lie beside the package, not in it."""
     package = Path(pdd_engine.__file__).parent
-    home = package / "examples" if (package / "examples").is_dir() else package.parent
+    return package / "examples" if (package / "examples").is_dir() else package.parent
+
+
+def copy_examples(folder: Path) -> list[Path]:
+    """Nothing is overwritten."""
+    home = examples_folder()
     names = [
         path.relative_to(home)
         for part in ("networks", "scenarios")

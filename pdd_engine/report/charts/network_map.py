@@ -1,6 +1,6 @@
 """The data behind the map: a network's shape, and values at its junctions through time.
 
-The page draws it on a canvas (page/map.js), which stays quick at any size and needs no WebGL.
+The page draws it on a canvas (page/map/).
 """
 
 import base64
@@ -64,45 +64,55 @@ def network_map(
     the time of the lowest pressure in the case `opening`.
     """
     results = {name: result for name, result in results.items() if len(result.tables.head)}
-    place, count = positions(network), network.junction_count
-    times = _times(list(results.values()), count)
-    fields = {name: _fields(result, count, times, display) for name, result in results.items()}
+    count = network.junction_count
+    times = frame_times(list(results.values()), count)
+    fields = {
+        name: junction_fields(result, count, times, display) for name, result in results.items()
+    }
     layers = _layers(fields, network, display)
     for name, field in fields.items():
         field |= {each.key: display.convert(each.values[name], each.unit) for each in stills}
-    more = [_still_layer(each, display) for each in stills]
+    more = [still_layer(each, display) for each in stills]
     layers = more + layers if stills_first else layers + more
-    corner, scale = place.xy.min(axis=0), (east_west_scale(network, place.xy), 1.0)
-    bends = [() if place.schematic else each for each in network.links.vertices]
-    vertices = np.reshape([point for each in bends for point in each], (-1, 2))
     cases = [
         {"name": name, "markers": list((markers or {}).get(name, {}))}
         | {"cutOff": bool(result.ever_cut_off.any())}
-        | _lowest(result, times, display)
-        | {"values": {layer["key"]: _packed(fields[name][layer["key"]]) for layer in layers}}
+        | lowest_by_time(result, times, display)
+        | {"values": {layer["key"]: packed_field(fields[name][layer["key"]]) for layer in layers}}
         | {"zones": _zones(result.network, count, (zones or {}).get(name, {}))}
         for name, result in results.items()
     ]
     start = results[opening].daily.critical_time_s if opening in results else 0
+    return network_shape(network) | {
+        "times": [clock(time) for time in times],
+        "opening": int(np.abs(times - start).argmin()),
+        "layers": layers,
+        "cases": cases,
+    }
+
+
+def network_shape(network: Network) -> dict[str, Any]:
+    """All of a map that does not depend on a run."""
+    place = positions(network)
+    corner, scale = place.xy.min(axis=0), (east_west_scale(network, place.xy), 1.0)
+    bends = [() if place.schematic else each for each in network.links.vertices]
+    vertices = np.reshape([point for each in bends for point in each], (-1, 2))
     return {
         "note": place.note,
         "nodes": network.nodes.id.tolist(),
-        "junctions": count,
+        "links": network.links.id.tolist(),
+        "junctions": network.junction_count,
         "xy": _base64((place.xy - corner) * scale, "<f4"),
         "ends": _base64(np.column_stack([network.links.start, network.links.end]), "<i4"),
         "bendCounts": _base64(np.array([len(each) for each in bends]), "<i4"),
         "bends": _base64((vertices - corner) * scale, "<f4"),
         "markers": list(_assets(network)),
-        "times": [clock(time) for time in times],
-        "opening": int(np.abs(times - start).argmin()),
-        "layers": layers,
         "zoneColours": ZONE_COLOURS,
         "cutOffColour": CUT_OFF_COLOUR,
-        "cases": cases,
     }
 
 
-def _times(results: Sequence[Result], junctions: int) -> IntArray:
+def frame_times(results: Sequence[Result], junctions: int) -> IntArray:
     """Regular times, as many as there is room for, and that of each case's lowest pressure."""
     if not results:
         return np.zeros(1, np.int64)
@@ -124,7 +134,9 @@ def rows_at(recorded: IntArray, times: IntArray) -> IntArray:
     return np.maximum(np.searchsorted(recorded, times, side="right") - 1, 0)
 
 
-def _fields(result: Result, count: int, times: IntArray, display: Display) -> dict[str, FloatArray]:
+def junction_fields(
+    result: Result, count: int, times: IntArray, display: Display
+) -> dict[str, FloatArray]:
     rows, tables, nodes = rows_at(result.table_times, times), result.tables, result.network.nodes
     dry = np.where(tables.cut_off[rows, :count], np.nan, 0.0)
     pressure = tables.head[rows, :count] - nodes.elevation[:count] + dry
@@ -149,7 +161,7 @@ def _layers(fields: Mapping[str, dict], network: Network, display: Display) -> l
         if key == "leakage" and not len(known := known[known > 0]):
             continue
         breaks = class_breaks(known)
-        colours = _colours(ramp, len(breaks) + 1)
+        colours = ramp_colours(ramp, len(breaks) + 1)
         layers.append(
             {"key": key, "name": name, "unit": display.label(unit)}
             | {"breaks": breaks, "colours": colours}
@@ -157,7 +169,7 @@ def _layers(fields: Mapping[str, dict], network: Network, display: Display) -> l
     return layers
 
 
-def _still_layer(layer: StillLayer, display: Display) -> dict[str, Any]:
+def still_layer(layer: StillLayer, display: Display) -> dict[str, Any]:
     breaks = [float(f"{display.convert(edge, layer.unit):.3g}") for edge in layer.breaks]
     named = {"key": layer.key, "name": layer.name, "unit": display.label(layer.unit)}
     return named | {"breaks": breaks, "colours": list(layer.colours), "still": True}
@@ -175,14 +187,14 @@ def class_breaks(known: FloatArray) -> list[float]:
     return [float(f"{n * step:.6g}") for n in steps]
 
 
-def _colours(ramp: Sequence[str], count: int) -> list[str]:
+def ramp_colours(ramp: Sequence[str], count: int) -> list[str]:
     stops = np.array([list(bytes.fromhex(colour[1:])) for colour in ramp])
     at = np.linspace(0, len(ramp) - 1, count)
     mixed = np.column_stack([np.interp(at, np.arange(len(ramp)), part) for part in stops.T])
     return [f"#{bytes(colour).hex()}" for colour in mixed.round().astype(int).tolist()]
 
 
-def _packed(field: FloatArray) -> dict[str, Any]:
+def packed_field(field: FloatArray) -> dict[str, Any]:
     """Two bytes a value. Square roots keep small values exact beside an outlier."""
     known = np.isfinite(field)
     top = float(np.abs(field[known]).max(initial=1e-12))
@@ -205,7 +217,7 @@ def from_base64(text: str, kind: str) -> np.ndarray:
     return np.frombuffer(base64.b64decode(text), kind)
 
 
-def _lowest(result: Result, times: IntArray, display: Display) -> dict[str, list]:
+def lowest_by_time(result: Result, times: IntArray, display: Display) -> dict[str, list]:
     """The critical node at each time, and its pressure."""
     recorded = result.table_times[rows_at(result.table_times, times)]
     steps = result.steps[rows_at(result.times, recorded)]

@@ -3,19 +3,10 @@
   "use strict";
   const data = JSON.parse(document.getElementById("data").textContent);
   const all = (selector, root = document) => [...root.querySelectorAll(selector)];
-  const config = {
-    displaylogo: false,
-    typesetMath: false,
-    modeBarButtons: [["resetScale2d", "toImage"]],
-    toImageButtonOptions: { scale: 3 },
-  };
   const map = data.map && networkMap(document.getElementById("map"), data.map);
 
   function plot(root, figures) {
-    all(".plot", root).forEach((element, n) => {
-      const figure = structuredClone(figures[n]); // plotly writes to what it is given
-      Plotly.newPlot(element, figure.data, { ...figure.layout, width: element.clientWidth }, config);
-    });
+    all(".plot", root).forEach((element, n) => drawPlot(element, figures[n]));
   }
 
   function choose(number) {

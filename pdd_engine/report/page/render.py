@@ -19,6 +19,10 @@ MOST_SENTENCES = 10  # the rest of the answer starts folded
 MOST_BUTTONS = 6  # more choices than this go in a list
 MOST_OPEN_ROWS = 40  # a longer table starts folded, as do all but one that the terminal omits
 MOST_ROWS = 2000
+# The scripts that `pdd serve` shares, in the order in which they must load.
+PLOT_SCRIPT = HERE / "plots.js"
+_MAP_PARTS = "symbols geometry values camera painter legend gestures search view map"
+MAP_SCRIPTS = (HERE / "elements.js", *(HERE / "map" / f"{part}.js" for part in _MAP_PARTS.split()))
 
 
 @cache
@@ -45,8 +49,8 @@ def page_html(
         "map": content.map,
     }
     has_charts = content.charts or any(panel.charts for panel in panels)
-    scripts = [_plotly_js()] if has_charts else []
-    scripts += [HERE / "symbols.js", HERE / "map.js"] if content.map else []
+    scripts = [plotly_script(), PLOT_SCRIPT] if has_charts else []
+    scripts += MAP_SCRIPTS if content.map else ()
     return (
         _templates()
         .get_template("page.html")
@@ -94,7 +98,7 @@ def _grid(table: Table, display: Display) -> dict[str, object]:
     }
 
 
-def _plotly_js() -> Path:
+def plotly_script() -> Path:
     spec = find_spec("plotly")
     assert spec and spec.origin
     return Path(spec.origin).parent / "package_data" / "plotly.min.js"
