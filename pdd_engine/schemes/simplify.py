@@ -59,7 +59,7 @@ def _on_standby(draft: Draft, valve: int) -> Draft | None:
     if not (is_prv and has_peers and 0 < shut_share < ALWAYS) or valve in draft.pinned:
         return None
     lowest = result.junction_pressure[:, held_node(result.network, link)].min()
-    idle = draft.searched(_constant(draft, valve, lowest - STANDBY_GAP), [valve])
+    idle = draft.searched(_constant(draft, valve, lowest - STANDBY_GAP), [valve], STANDBY_LOSS)
     if idle is None or (idle.optimum.result.valves["flow"][:, valve] >= TRICKLE).any():
         return None
     return idle if _loss(draft, idle) < STANDBY_LOSS else None
@@ -85,9 +85,9 @@ def _without_controller(draft: Draft, valve: int, worth: Worth | None) -> Draft 
     as_it_is = draft.tried(start)
     if as_it_is and _loss(draft, as_it_is) < draft.problem.precision:
         return as_it_is
-    if (fixed := draft.searched(start)) is None:
+    may_not_pay = worth is not None and sum(each.needs_controller for each in laws) > 1
+    if (fixed := draft.searched(start, most_loss=np.inf if may_not_pay else NEGLIGIBLE)) is None:
         return None
     if _loss(draft, fixed) < NEGLIGIBLE:
         return fixed
-    is_last = sum(each.needs_controller for each in laws) == 1
-    return fixed if worth and not is_last and worth(fixed) > worth(draft) else None
+    return fixed if worth and may_not_pay and worth(fixed) > worth(draft) else None

@@ -108,3 +108,12 @@ def test_a_search_that_is_out_of_moves_still_restores_the_limits():
     too_low = constant_laws(problem.installation, values_of(best_fixed(problem).laws) - 2)
     assert not problem.evaluate(too_low).feasible
     assert improve(replace(problem, most_moves=0), too_low).feasible
+
+
+def test_a_search_that_falls_off_a_cliff_comes_back_to_its_edge():
+    """Lower still, the pump's cycle shifts, and the hilltop loses 4 m that no nearby move mends."""
+    baseline = baseline_of(TOWN)
+    pipes = baseline.case.network.find_links(["P153", "P139"]).tolist()
+    problem = problem_with(baseline, pipes, baseline.result.daily.min_pressure_m - 3)
+    found = nearest_fixed(problem)
+    assert found.feasible and found.value < grid_search(problem, 2) + 0.1

@@ -8,8 +8,10 @@
     search.py             one local search, by sequential linear programming
       iterates.py         a run and its derivatives; edges.py gives idle valves a gradient
       subproblem.py       the linear programme; row_generation.py and linear_programme.py solve it
+      sparse_rows.py      its rows, where there is a value for each step
       fires.py            the hydrants that a search carries, and their rows
       trust_region.py     how far each value may move
+      stranded.py         the way back, if it ends outside the limits
     draft.py              an optimum that is changed, and searched again
     settable.py           from an optimum to settings that can be entered
 

@@ -4,9 +4,11 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from pdd_engine.model.valves import ValveLaw
 from pdd_engine.valves.optimise.flow_curves import curve_shape
-from pdd_engine.valves.optimise.laws import FAR, opening_signs
+from pdd_engine.valves.optimise.laws import FAR, opened
 from pdd_engine.valves.optimise.problem import NEARBY_MOVE, Candidate, Problem
 from pdd_engine.valves.optimise.search import improve
 
@@ -25,21 +27,22 @@ class Draft(NamedTuple):
 
     def opened(self, valves: Iterable[int], distance: float) -> list[ValveLaw]:
         """The optimum's laws, with those of some valves moved towards open [m]."""
-        installation, laws = self.problem.installation, list(self.optimum.laws)
-        signs = opening_signs(installation)
-        for valve in valves:
-            law, site = laws[valve], installation.sites[valve]
-            values = law.values + signs[valve] * distance
-            if not law.has_sensor:
-                values = values.clip(site.min_setting, site.max_setting)
-            laws[valve] = law.with_values(values)
-        return laws
+        return opened(self.problem.installation, self.optimum.laws, valves, distance)
 
-    def searched(self, start: Sequence[ValveLaw], pinning: Collection[int] = ()) -> "Draft | None":
-        """The optimum nearest to `start`, or None unless it keeps the limits."""
+    def searched(
+        self,
+        start: Sequence[ValveLaw],
+        pinning: Collection[int] = (),
+        most_loss: float = np.inf,
+    ) -> "Draft | None":
+        """The optimum nearest to `start`, or None unless it keeps the limits.
+
+        The search is cut short once it is clear that it will lose more than `most_loss`.
+        """
         pinned = self.pinned | frozenset(pinning)
-        nearby = replace(self.problem, first_move=NEARBY_MOVE)
-        found = improve(nearby, start, curve_shape(nearby, start), pinned)
+        nearby = replace(self.problem, first_move=min(self.problem.first_move, NEARBY_MOVE))
+        to_beat = self.optimum.value + most_loss
+        found = improve(nearby, start, curve_shape(nearby, start), pinned, to_beat)
         return Draft(self.problem, found, pinned) if found and found.feasible else None
 
     def tried(self, laws: Sequence[ValveLaw], pinning: Collection[int] = ()) -> "Draft | None":

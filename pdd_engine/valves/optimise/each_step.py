@@ -9,7 +9,7 @@ from pdd_engine.engines.case import realised_laws
 from pdd_engine.model.arrays import FloatArray, IntArray
 from pdd_engine.model.controls import Status
 from pdd_engine.model.valves import ValveLaw, held_node
-from pdd_engine.valves.optimise.fixed import throttled
+from pdd_engine.valves.optimise.fixed import hides_nothing, throttled
 from pdd_engine.valves.optimise.laws import (
     constant_laws,
     open_settings,
@@ -55,12 +55,13 @@ def at_each_step(problem: Problem, laws: Iterable[ValveLaw]) -> list[ValveLaw]:
 
 def best_at_each_step(problem: Problem, fixed: Candidate) -> Candidate:
     """The best of searches from the fixed optimum, the file's timetables, probes and below."""
-    best = best_from(problem, [at_each_step(problem, fixed.laws)])
+    best = best_from(problem.starting_near(fixed), [at_each_step(problem, fixed.laws)])
     # The file's own timetables may beat any fixed setting.
     if problem.installation.notes or problem.installation.shut_offs:
         best = best_of(best, improve(problem, _as_in_baseline(problem)))
     others = probe_valves(problem, best)
-    if (from_below := _from_below(problem)) and from_below.breach < HOPELESS_BREACH:
+    from_below = None if hides_nothing(problem, best) else _from_below(problem)
+    if from_below and from_below.breach < HOPELESS_BREACH:
         others.append(from_below)
     return best_of(best, _from_best_of_each_step(problem, best, others), *others)
 
@@ -113,8 +114,9 @@ def _from_best_of_each_step(
     ]
     if len(alike) < 2:
         return None
-    winners = np.argmin([_step_scores(problem, candidate, starts) for candidate in alike], axis=0)
-    if (winners == 0).all():
+    scores = np.array([_step_scores(problem, candidate, starts) for candidate in alike])
+    winners = scores.argmin(axis=0)
+    if np.mean(scores[0] - scores.min(axis=0)) < problem.precision:
         return None
     values = np.array([values_of(candidate.laws) for candidate in alike])
     winner_of_value = np.tile(winners, len(best.laws))

@@ -68,6 +68,14 @@ def throttled(problem: Problem, settings: FloatArray, valves: list[int] | None =
     return constant_laws(problem.installation, np.where(lowered, limit, settings))
 
 
+def hides_nothing(problem: Problem, optimum: Candidate) -> bool:
+    """A network's own valves, while they all regulate, hide no better optimum lower down."""
+    installation = problem.installation
+    regulates = (optimum.result.valves["status"] == Status.ACTIVE).mean(axis=0) > 0.5
+    is_existing = np.array([site.link for site in installation.sites]) == installation.valves
+    return optimum.feasible and bool((is_existing & regulates).all())
+
+
 def _from_plain_starts(
     problem: Problem, settings: FloatArray | None, least_starts: int
 ) -> Candidate:
@@ -90,10 +98,7 @@ def _from_below(problem: Problem, best: Candidate) -> Candidate | None:
     installation = problem.installation
     if not (opening_signs(installation) > 0).any():
         return None
-    # A network's own valves, while they all regulate, hide nothing from the first search.
-    regulates = (best.result.valves["status"] == Status.ACTIVE).mean(axis=0) > 0.5
-    is_existing = np.array([site.link for site in installation.sites]) == installation.valves
-    if best.feasible and (is_existing & regulates).all():
+    if hides_nothing(problem, best):
         return None
     expected = forecast(problem, throttled(problem, open_settings(installation)))
     if expected is None or (best.feasible and expected.value > best.value - problem.precision):

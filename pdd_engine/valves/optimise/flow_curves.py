@@ -31,7 +31,7 @@ def best_flow_curves(problem: Problem, fixed: Candidate, points: int) -> Candida
         in_fires = [check.valve_flows[valve] for check in fixed.fires]
         flows = _flow_points(fixed.result.valves["flow"][:, valve], points, in_fires)
         laws.append(replace(law, values=np.full(len(flows), law.values[0]), flows=flows))
-    return best_from(problem, [laws], curve_shape(problem, laws))
+    return best_from(problem.starting_near(fixed), [laws], curve_shape(problem, laws))
 
 
 def curve_shape(problem: Problem, laws: Sequence[ValveLaw]) -> ValueRows | None:

@@ -1,6 +1,6 @@
 """Valve laws as one vector of values, and the plain laws from which searches start."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -51,6 +51,20 @@ def constant_laws(installation: Installation, settings: Sequence[float] | FloatA
 def opening_signs(installation: Installation) -> FloatArray:
     """Which way each setting moves to open its valve: up for a PRV, down for a PSV."""
     return np.array([1.0 if site.kind == LinkKind.PRV else -1.0 for site in installation.sites])
+
+
+def opened(
+    installation: Installation, laws: Sequence[ValveLaw], valves: Iterable[int], distance: float
+) -> list[ValveLaw]:
+    """The laws, with those of some valves moved towards open [m]."""
+    moved, signs = list(laws), opening_signs(installation)
+    for valve in valves:
+        law, site = laws[valve], installation.sites[valve]
+        values = law.values + signs[valve] * distance
+        if not law.has_sensor:
+            values = values.clip(site.min_setting, site.max_setting)
+        moved[valve] = law.with_values(values)
+    return moved
 
 
 def open_settings(installation: Installation) -> FloatArray:

@@ -1,19 +1,26 @@
-"""Minimise gradient · x with slack + matrix · x ≥ 0, within bounds, on scipy.
+"""Minimise gradient · x with slack + matrix · x ≥ 0, within bounds.
 
 Rows that are broken at x = 0 may stay broken, as little as can be, so a solution always exists.
 """
 
 from typing import NamedTuple
 
+import highspy
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp, nnls
+from scipy.optimize import nnls
 
 from pdd_engine.model.arrays import FloatArray
 
 TOLERANCE, NEGLIGIBLE = 1e-4, 1e-7  # m
 PENALTY = 1e3  # per metre of a broken limit
-LONGEST_SOLVE = 60.0  # s; only a guard against a simplex that cycles
+# The time limit [s] is only a guard against a simplex that cycles.
+HIGHS_OPTIONS: dict[str, bool | str | float] = {
+    "output_flag": False,
+    "presolve": "off",
+    "threads": 1,
+    "time_limit": 60.0,
+}
 FAR_DOWNHILL = 2e4  # times the gradient
 # The cost of moving at all: a share of a value's gradient, and a little that all values divide.
 MOVE_COST_SHARE, LEAST_MOVE_COST = 1e-3, 1e-6
@@ -40,13 +47,44 @@ def solve_sparse(
     weights = np.r_[entries.data, -entries.data, np.ones(len(broken))]
     whole = sparse.csc_array((weights, (rows, columns)), (len(slack), 2 * size + len(broken)))
     cost = MOVE_COST_SHARE * np.abs(gradient) + LEAST_MOVE_COST / size
-    solution = milp(
-        np.r_[gradient + cost, cost - gradient, np.full(len(broken), PENALTY)] * size,
-        constraints=LinearConstraint(whole, -slack, np.inf),
-        bounds=Bounds(0, np.r_[bounds.high, -bounds.low, np.full(len(broken), np.inf)]),
-        options={"presolve": False, "time_limit": LONGEST_SOLVE},
+    costs = np.r_[gradient + cost, cost - gradient, np.full(len(broken), PENALTY)] * size
+    greatest = np.r_[bounds.high, -bounds.low, np.full(len(broken), np.inf)]
+    found = _by_highs(costs, greatest, whole, -slack)
+    return None if found is None else found[:size] - found[size : 2 * size]
+
+
+def _by_highs(
+    costs: FloatArray, greatest: FloatArray, matrix: sparse.csc_array, least: FloatArray
+) -> FloatArray | None:
+    """Minimise costs · x with 0 ≤ x ≤ greatest and matrix · x ≥ least.
+
+    scipy's way to HiGHS takes twice as long as the solution does. From a cold start that is about
+    one pivot for each value, which is less work than carrying a basis over to other rows.
+    """
+    highs, (rows, columns) = highspy.Highs(), matrix.shape
+    for name, value in HIGHS_OPTIONS.items():
+        highs.setOptionValue(name, value)
+    highs.passModel(
+        columns,
+        rows,
+        matrix.nnz,
+        int(highspy.MatrixFormat.kColwise),
+        int(highspy.ObjSense.kMinimize),
+        0.0,
+        costs,
+        np.zeros(columns),
+        greatest,
+        least,
+        np.full(rows, np.inf),
+        matrix.indptr,
+        matrix.indices,
+        matrix.data,
+        np.zeros(columns, np.int32),  # none is an integer
     )
-    return None if solution.x is None else solution.x[:size] - solution.x[size : 2 * size]
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    return np.array(highs.getSolution().col_value)
 
 
 def solve_dense(
@@ -55,7 +93,7 @@ def solve_dense(
     slack: FloatArray,
     bounds: MoveBounds,
 ) -> FloatArray | None:
-    """For a few values, in a tenth of the time that HiGHS takes to set up. None if unsure."""
+    """For a few values, in less time than HiGHS takes to set up. None if unsure."""
     identity, downhill = np.eye(len(gradient)), -FAR_DOWNHILL * gradient
     matrix, slack = np.vstack([matrix, identity, -identity]), np.r_[slack, -bounds.low, bounds.high]
     if (solution := _project(downhill, matrix, slack)) is not None:

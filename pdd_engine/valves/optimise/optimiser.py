@@ -47,7 +47,7 @@ class Optimiser:
                 starts.append(self._daily_laws(by_gain, flat))
         else:
             starts = [self._daily_laws(sorted(periods), flat)]
-        best = best_from(self.problem, starts)
+        best = best_from(self.problem.starting_near(self.fixed), starts)
         best = best_of(best, *probe_valves(self.problem, best))
         self._controlled_optima.append(best)
         return best

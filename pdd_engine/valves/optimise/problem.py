@@ -26,10 +26,12 @@ from pdd_engine.valves.optimise.row_generation import ValueRows
 from pdd_engine.valves.service import Service
 
 BREACH_TOLERANCE = MARGIN / 2  # a limit counts as kept when the search's aim is missed by no more
+NEARLY_FEASIBLE = 0.1  # m of breach
 HOPELESS_BREACH = 500.0  # m; as when the only feed of a zone is shut
 BREAKDOWN_BREACH = 1e6  # added for a run that breaks down, as by cutting customers off
 GREATEST_FIRE_BREACH = 100.0  # m; a valve that opens in a fire can mend even one with no water
-WIDEST_MOVE, NEARBY_MOVE = 25.0, 1.5  # m; the second for a search that starts near its end
+# A search's first move [m]: from anywhere, from a simpler control's optimum, and near its own.
+WIDEST_MOVE, MODEST_MOVE, NEARBY_MOVE = 25.0, 3.0, 1.5
 RUNAWAY_HEAD = 200.0  # m over any head of the baseline: a throttled constant-power pump
 CHATTER = 30  # times the baseline's steps
 
@@ -107,6 +109,10 @@ class Problem:
         if not self.service.fires:
             return self
         return replace(self, service=replace(self.service, fires=rules))
+
+    def starting_near(self, optimum: Candidate) -> "Problem":
+        """For a freer control, from a simpler one's optimum. Wide first moves would be wasted."""
+        return replace(self, first_move=MODEST_MOVE) if optimum.feasible else self
 
     def critical_junctions(self, slack: FloatArray, count: int) -> IntArray:
         """The `count` junctions with the least slack, and the worst one of each zone."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pdd_engine.engines.gradients.forward import Direction, Output, Sensitivity
+from pdd_engine.engines.gradients.forward import Output, Sensitivity
 from pdd_engine.model.arrays import BoolArray, FloatArray, IntArray
 from pdd_engine.valves.optimise.linear_programme import (
     NEGLIGIBLE,
@@ -19,6 +19,7 @@ from pdd_engine.valves.optimise.linear_programme import (
     solve_dense,
     solve_sparse,
 )
+from pdd_engine.valves.optimise.sparse_rows import rows_by_values, without_faint_entries
 
 FEW_VALUES = 40  # up to which the dense solver is the quicker
 DENSE_ROUNDS, SPARSE_ROUNDS = 12, 5
@@ -26,11 +27,6 @@ PRESSURE_ROWS, ROWS_PER_LIMIT = 300, 12  # that join in one round; more pressure
 WILDEST_BREACH = 1e8  # m foreseen: derivatives have blown up, and HiGHS may never end on such rows
 STEEPEST_GRADIENT = 1e9
 GREATEST_SLACK = 1e6  # m; stands for the infinite slack of a junction that is cut off
-# Through the tanks, every setting sways every later pressure a little. Leaving out what is this
-# small beside a row's largest entry keeps the programme sparse; the next round makes up for it.
-FAINT = 0.02
-MOST_TANK_ROWS = 24
-FOLLOWS_A_TANK = 0.3  # a row whose valves weigh less than this beside its tanks
 
 
 class OutputRows(NamedTuple):
@@ -212,43 +208,17 @@ def _sparse(
     slack, steps = np.concatenate([b.slack for b in rows]), np.concatenate([b.steps for b in rows])
     local, moved = np.concatenate([block.local for block in rows]), sensitivity.moved(last_change)
     slack = slack + np.concatenate([block.change(moved) for block in rows])
-    matrix = sensitivity.chain(steps, local)
-    if sensitivity.is_long:
-        matrix = _with_tank_rows(sensitivity, matrix, steps, local, slack)
+    matrix = rows_by_values(sensitivity, steps, local, slack)
     if any(block.earlier is not None for block in rows):
         earlier = [np.zeros_like(b.local) if b.earlier is None else b.earlier for b in rows]
         matrix += sensitivity.chain(np.maximum(steps - 1, 0), np.concatenate(earlier))
     # Faint entries are dropped about the last round's move, where the rows then stay exact.
-    largest = np.repeat(abs(matrix).max(axis=1).toarray().ravel(), np.diff(matrix.indptr))
-    matrix.data[np.abs(matrix.data) < np.maximum(FAINT * largest, NEGLIGIBLE)] = 0
-    matrix.eliminate_zeros()
+    matrix = without_faint_entries(matrix)
     slack -= matrix @ last_change
     if shape:
         matrix, slack = sparse.vstack([matrix, shape.matrix], "csr"), np.r_[slack, shape.slack]
     matters = np.flatnonzero(_within_reach(abs(matrix), slack, bounds))
     return solve_sparse(gradient, matrix[matters], slack[matters], bounds)
-
-
-def _with_tank_rows(
-    sensitivity: Sensitivity,
-    matrix: sparse.csr_array,
-    steps: IntArray,
-    local: FloatArray,
-    slack: FloatArray,
-) -> sparse.csr_array:
-    """Of the rows that follow a tank more than any valve, the tightest get their whole derivative.
-
-    Each has an entry for every earlier value, so their number must not grow with the steps.
-    """
-    by_tanks = np.abs(local[:, sensitivity.directions[Direction.TANK_HEAD]]).max(axis=1, initial=0)
-    by_valves = np.abs(local[:, sensitivity.directions[Direction.SETTING]]).max(axis=1)
-    following = np.flatnonzero(by_valves < FOLLOWS_A_TANK * by_tanks)
-    if not len(tightest := following[np.argsort(slack[following])[:MOST_TANK_ROWS]]):
-        return matrix
-    whole = np.array([sensitivity.whole_row(steps[row], local[row]) for row in tightest])
-    places = np.ones(len(tightest)), (tightest, np.arange(len(tightest)))
-    lacking = sparse.csr_array(whole) - matrix[tightest]
-    return matrix + sparse.csr_array(places, (len(slack), len(tightest))) @ lacking
 
 
 def _within_reach(

@@ -9,13 +9,16 @@ The method is sequential linear programming in a trust region:
 4. Widen or narrow each value's move limit by how well the move was predicted (trust_region.py).
 
 If this descent runs out of moves or of room with a limit still broken, a few more moves restore
-feasibility with no regard to the objective. The answer is the best of all runs, not the last.
+feasibility with no regard to the objective.
+A search that is stranded outside the limits even so is taken up again (stranded.py). The answer is
+the best of all runs, not the last.
 
 Under fire rules a search carries a shortlist of hydrants (fires.py). Its answer is then tried on
 all of them, and it goes on with any that are short.
 """
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,12 +30,14 @@ from pdd_engine.valves.optimise.problem import (
     BREACH_TOLERANCE,
     BREAKDOWN_BREACH,
     HOPELESS_BREACH,
+    NEARLY_FEASIBLE,
     Candidate,
     Problem,
     best_of,
 )
 from pdd_engine.valves.optimise.ranges import ValueRanges
 from pdd_engine.valves.optimise.row_generation import Move, ValueRows
+from pdd_engine.valves.optimise.stranded import Ending, recovered
 from pdd_engine.valves.optimise.subproblem import Phase, best_move
 from pdd_engine.valves.optimise.trust_region import TrustRegion, well_predicted
 
@@ -40,9 +45,12 @@ MOST_RESTORING_MOVES = 6
 MOST_FRUITLESS_MOVES = 3  # since the best run; each further one narrows the trust region
 # A move counts as reducing a breach if it takes off this much [m], and this share of it.
 LEAST_REDUCTION, LEAST_REDUCED_SHARE = BREACH_TOLERANCE / 10, 1e-3
+# A search that leaves this share of a large breach is not worth a move that gains less [m].
+UNMENDED, STRANDED_GAIN = 0.995, 0.05
 FORECAST_MOVES = 3
 MOST_SHORTLISTS = 8
-NEARLY_FEASIBLE = 0.1  # m of breach, at which a forecast may stop
+MOST_CAUTIOUS_MOVES = 12
+HOPE = 4  # times the gain of its next move: the most that a search is expected to gain in all
 
 
 def improve(
@@ -59,10 +67,17 @@ def improve(
     """
 
     def search(problem: Problem, start: Sequence[ValveLaw]) -> Candidate | None:
-        ranges = ValueRanges(problem.installation.sites, start)
-        for valve in pinned:
-            ranges.pin(valve, start[valve].values)
-        return _LocalSearch(problem, ranges, shape, to_beat).run(start)
+        def again(
+            start: Sequence[ValveLaw], held: Collection[int], cautious_move: float | None = None
+        ) -> Ending:
+            if cautious_move is None:
+                return _LocalSearch(problem, start, {*pinned, *held}, shape, to_beat).run()
+            moves = min(problem.most_moves, MOST_CAUTIOUS_MOVES)
+            brief = replace(problem, first_move=cautious_move, most_moves=moves)
+            return _LocalSearch(brief, start, {*pinned, *held}, shape, is_cautious=True).run()
+
+        free = [valve for valve in range(len(start)) if valve not in pinned]
+        return recovered(problem, again(start, held=()), free, again)
 
     if not problem.service.fires:
         return search(problem, start)
@@ -115,23 +130,39 @@ def forecast(
 
 
 class _LocalSearch:
-    """Each stage returns the iterate to go on from, or None once the search is over."""
+    """Each stage returns the iterate to go on from, or None once the search is over.
+
+    One that `is_cautious` rejects every move that clearly oversteps a limit.
+    """
 
     def __init__(
-        self, problem: Problem, ranges: ValueRanges, shape: ValueRows | None, to_beat: float
+        self,
+        problem: Problem,
+        start: Sequence[ValveLaw],
+        pinned: Collection[int],
+        shape: ValueRows | None,
+        to_beat: float = np.inf,
+        is_cautious: bool = False,
     ) -> None:
-        self.problem, self.ranges, self.shape, self.to_beat = problem, ranges, shape, to_beat
-        self.lineariser = Lineariser(problem, ranges)
-        self.region = TrustRegion(len(ranges), problem.first_move)
+        self.problem, self.start, self.shape = problem, start, shape
+        self.to_beat, self.is_cautious = to_beat, is_cautious
+        self.ranges = ValueRanges(problem.installation.sites, start)
+        for valve in pinned:
+            self.ranges.pin(valve, start[valve].values)
+        self.lineariser = Lineariser(problem, self.ranges)
+        self.region = TrustRegion(len(self.ranges), problem.first_move)
         self.fruitless_moves = 0
+        self.last: Candidate | None = None  # the run that it stands at, unless it has given up
 
-    def run(self, start: Sequence[ValveLaw]) -> Candidate | None:
-        here = self._begin(start)
+    def run(self) -> Ending:
+        here = self._begin(self.start)
         if here is not None:
             here = self._descend(here)
         if here is not None:
             self._restore_feasibility(here)
-        return self.lineariser.best
+        return Ending(
+            self.lineariser.best, self.last if self.last and not self.last.feasible else None
+        )
 
     def _begin(self, start: Sequence[ValveLaw]) -> Iterate | None:
         first = self.lineariser.simulate(start)
@@ -160,6 +191,7 @@ class _LocalSearch:
 
     def _advance(self, here: Iterate, phase: Phase) -> Iterate | None:
         """One iteration: choose a move, and try it if it is worth a run."""
+        self.last = here.candidate
         if phase is Phase.RESTORATION:
             limits = self.region.limits_to_restore(here.candidate.breach)
         else:
@@ -168,6 +200,7 @@ class _LocalSearch:
         if move is None or self._has_converged(here.candidate, move):
             return None
         if self._cannot_win(here.candidate, move):
+            self.last = None
             return None
         return self._try(here, move)
 
@@ -175,24 +208,27 @@ class _LocalSearch:
         """Whether the best move neither lowers the objective nor reduces a breach."""
         if not move.change.any():
             return True
+        is_stranded = now.breach > NEARLY_FEASIBLE and move.breach > UNMENDED * now.breach
+        if is_stranded and 0 <= move.gain < STRANDED_GAIN:
+            return True
         if move.gain >= self.problem.precision:
             return False
         least = max(LEAST_REDUCTION, LEAST_REDUCED_SHARE * now.breach)
         return now.feasible or now.breach - move.breach <= least
 
     def _cannot_win(self, now: Candidate, move: Move) -> bool:
-        """Whether keeping the limits will take the objective above the value to beat."""
-        return move.gain < 0 and now.value - move.gain > self.to_beat
+        """Whether the value to beat is out of reach, within the limits."""
+        return now.value - max(move.gain, HOPE * move.gain) > self.to_beat
 
     def _try(self, here: Iterate, move: Move) -> Iterate | None:
         """Simulate a move and adapt the trust region. If it is rejected, the search stays here."""
         now, best_before = here.candidate, self.lineariser.best_value
         run = self.lineariser.simulate(with_values(now.laws, values_of(now.laws) + move.change))
-        if run is None or _newly_breaks_down(now, run.candidate):
+        if run is None or self._oversteps(now, run.candidate):
             self.region.after_rejection(move)
             return here
         self.region.after_move(move, well_predicted(self.problem.service, now, move, run.candidate))
-        following = self.lineariser.prepare(run)
+        following, self.last = self.lineariser.prepare(run), run.candidate
         self._count_if_fruitless(now, run.candidate, best_before)
         if self.fruitless_moves > MOST_FRUITLESS_MOVES:
             self.region.after_stall(move)
@@ -206,6 +242,7 @@ class _LocalSearch:
         elif before.value - after.value - after.breach <= precision:
             self.fruitless_moves += 1
 
-
-def _newly_breaks_down(before: Candidate, after: Candidate) -> bool:
-    return after.breach > before.breach + BREAKDOWN_BREACH / 2
+    def _oversteps(self, before: Candidate, after: Candidate) -> bool:
+        if self.is_cautious:
+            return after.breach > NEARLY_FEASIBLE
+        return after.breach > before.breach + BREAKDOWN_BREACH / 2

@@ -317,10 +317,11 @@ def test_leakage_inside_buildings_falls_with_n3_and_is_booked_as_consumption(tmp
 def test_money_and_indicators_follow_their_formulas(town):
     baseline, case = town.summary["baseline"], town.summary["schemes"]["time"]
     daily = 0.6 * case["leakage_saving_m3_day"] - (1.4 - 0.6) * case["consumption_saving_m3_day"]
-    yearly = 365 * daily + 14 * 2500 * case["burst_reduction"] - 3 * 500
+    new_valves = 3 - len(case["closed_pipes"])
+    yearly = 365 * daily + 14 * 2500 * case["burst_reduction"] - new_valves * 500
     assert case["benefit_per_day"] == pytest.approx(daily)
     switching = sum(len(set(setting.values())) > 1 for setting in case["settings"].values())
-    cost = 3 * 18_000 + switching * 4000
+    cost = new_valves * 18_000 + switching * 4000
     assert switching and case["cost"] == cost
     assert case["payback_years"] == pytest.approx(cost / yearly)
     assert case["net_present_value"] == pytest.approx(yearly * (1 - 1.05**-15) / 0.05 - cost)
