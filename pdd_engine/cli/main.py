@@ -1,5 +1,6 @@
 """The `pdd` command: its subcommands and its exit codes."""
 
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -27,6 +28,8 @@ from pdd_engine.files import paths
 from pdd_engine.model.errors import InputError, PddError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+# At Python's own 700, a fifth of the time of the imports goes to looking for garbage among them.
+OBJECTS_BETWEEN_COLLECTIONS = 50_000
 COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.command,
     "simulate": simulate.command,
@@ -78,6 +81,7 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     spell_out_what_streams_lack()
     try:
         app(_arguments(), prog_name="pdd")

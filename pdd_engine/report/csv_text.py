@@ -7,11 +7,12 @@ import re
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+import orjson
 import pandas as pd
 
 # Where a formula could start: a spreadsheet set to semicolons or tabs starts a cell there too.
 _FORMULA = re.compile(r"^(?=[\t\r])|(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@＝＋－＠])")
-_NOT_FINITE = re.compile(r"nan|-?inf")
+LARGE = 2000  # cells
 _NUMBER = "%.7g"
 
 
@@ -23,12 +24,15 @@ def csv_lines(table: pd.DataFrame) -> Iterator[str]:
     texts = [table.index, *(column for _, column in table.select_dtypes(exclude="number").items())]
     foreign = not (header.isascii() and all(str(x).isascii() for text in texts for x in text))
     yield "\ufeff" + header if foreign else header
-    if indexed and all(kind == np.float64 for kind in table.dtypes):
-        # Time-by-id tables are large; one format call per row is ten times quicker than csv's.
-        numbers = f",{_NUMBER}" * table.shape[1] + "\n"
-        for label, row in zip(table.index, table.to_numpy(), strict=True):
-            cells = numbers % tuple(row.tolist())
-            yield _row([label])[:-1] + (_NOT_FINITE.sub("", cells) if "n" in cells else cells)
+    if indexed and table.size > LARGE and all(kind == np.float64 for kind in table.dtypes):
+        # Time-by-id tables are large. orjson writes a row of numbers five times as fast as Python
+        # does, and in single precision gives each the seven or eight digits that it needs.
+        with np.errstate(over="ignore"):
+            values = np.ascontiguousarray(table.to_numpy(), np.float32)
+        has_gaps = not np.isfinite(values).all()
+        for label, row in zip(table.index, values, strict=True):
+            cells = orjson.dumps(row, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].decode()
+            yield f"{_row([label])[:-1]},{cells.replace('null', '') if has_gaps else cells}\n"
     else:
         yield from map(_row, table.itertuples(index=indexed, name=None))
 

@@ -1,6 +1,5 @@
 """Customers whom closed pipes leave with a single feed."""
 
-import networkx as nx
 import numpy as np
 
 from pdd_engine.model.arrays import BoolArray
@@ -20,6 +19,8 @@ def newly_single_fed(network: Network, closed: list[int]) -> list[str]:
 
 def _bridges(network: Network, usable: BoolArray) -> BoolArray:
     """The links whose loss would part some junctions from every source."""
+    import networkx as nx
+
     links, count = network.links, network.junction_count
     ends = np.minimum(np.c_[links.start, links.end], count)  # all sources are one node
     graph = nx.MultiGraph([(one, other) for one, other in ends[usable].tolist() if one != other])
