@@ -61,12 +61,13 @@ class Workers:
 
         Long work that is `mostly_python` would hold the GIL, so it gets processes.
         """
-        local = self._on_processes if mostly_python and self._count > 1 else self._on_threads
+        local = self._on_processes if mostly_python and self.count > 1 else self._on_threads
         with local(shared) if self.client is None else _on_dask(self.client, shared) as mapper:
             yield mapper
 
     @property
-    def _count(self) -> int:
+    def count(self) -> int:
+        """Of threads on this machine."""
         usable = getattr(os, "sched_getaffinity", None)
         return self.threads or (len(usable(0)) if usable else os.cpu_count() or 1)
 
@@ -76,7 +77,7 @@ class Workers:
         import cloudpickle
         from loky import BrokenProcessPool, ProcessPoolExecutor
 
-        count = min(self._count, MOST_WINDOWS_PROCESSES) if sys.platform == "win32" else self._count
+        count = min(self.count, MOST_WINDOWS_PROCESSES) if sys.platform == "win32" else self.count
         packed = cloudpickle.dumps(shared)
         pool = ProcessPoolExecutor(count, initializer=_start_process, initargs=(packed,))
         try:
@@ -91,7 +92,7 @@ class Workers:
 
     @contextmanager
     def _on_threads(self, shared: Shared) -> Iterator[Mapper[Shared]]:
-        pool = ThreadPoolExecutor(self._count)
+        pool = ThreadPoolExecutor(self.count)
         try:
             with threadpool_limits(1):  # the linear algebra's own threads would fight with ours
                 yield lambda job, items: pool.map(lambda item: _attempt(job, shared, item), items)

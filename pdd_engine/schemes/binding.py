@@ -13,6 +13,7 @@ import numpy as np
 
 from pdd_engine.engines.case import Watch
 from pdd_engine.engines.gradients.forward import Output, Sensitivity
+from pdd_engine.model.controls import Status
 from pdd_engine.model.errors import ComputationError
 from pdd_engine.model.messages import Message, daily_volume, phrase, pressure
 from pdd_engine.model.outflows import Role, emitter_terms, favad_terms, term_flow
@@ -35,6 +36,8 @@ MOST_LOOKED_AT = 40  # junctions at their limit, of which some may not feel the 
 FEELS_THE_VALVES = 0.05  # m per m of all settings
 RISES = (1.0, 0.2)  # m; the second for a place that cannot be given a whole metre
 MOST_MOVES = 20
+LEEWAY = 0.1  # m
+FIRST_MOVE = 0.2  # m, where only the valves of one zone move, and start near their optimum
 
 
 @dataclass(frozen=True)
@@ -73,11 +76,16 @@ def bindings_of(setup: Setup, solved: Solved) -> tuple[Binding, ...]:
 
     @cache
     def optimum(pinned: frozenset[int]) -> Draft:
-        draft = Draft(problem, given, pinned)
+        if not pinned:
+            draft = Draft(problem, given)
+        else:
+            draft = Draft(replace(problem, first_move=FIRST_MOVE), given, pinned)
+            if solved.optimised:
+                return draft
         return draft.searched(solved.laws) or draft
 
     found = [
-        _priced(setup, solved, map(optimum, _to_pin(problem, place)), place, others)
+        _priced(setup, solved, map(optimum, _to_pin(problem, solved, place)), place, others)
         for place in places[:MOST_PLACES]
     ]
     return tuple(sorted(found, key=lambda each: -(each.metre_costs_m3_day or 0.0)))
@@ -125,34 +133,38 @@ def _hydrants(problem: Problem, solved: Solved) -> Iterator[_Place]:
             yield _Place(int(need.hydrants[place]), need.time, limit, number)
 
 
-def _raised(problem: Problem, place: _Place, rise: float, others: OtherDays | None) -> Problem:
-    service = problem.service
-    if place.rule is not None:
-        rules = list(service.fires)
+def _raised(base: Draft, place: _Place, rise: float, others: OtherDays | None) -> Problem:
+    problem, service = base.problem, base.problem.service
+    raise_by = np.zeros(len(problem.installation.case.network.nodes))
+    if base.pinned:
+        # Other zones sit on their limits too, and feel this one a little, as through a pump's
+        # cycle. Their own valves would make up for that.
+        raise_by[: len(service.floor)] -= LEEWAY * (problem.zones != problem.zones[place.node])
+    rules = list(service.fires)
+    if place.rule is None:
+        raise_by[place.node] = rise
+    else:
         rule = rules[place.rule]
         least = rule.least_slack + rise * (rule.need.hydrants == place.node)
         rules[place.rule] = replace(rule, least_slack=least)
-        return problem.under_fires(tuple(rules))
-    floor = service.floor + rise * (np.arange(len(service.floor)) == place.node)
-    problem = replace(problem, service=replace(service, floor=floor))
-    if others is None:
-        return problem
-    slack = others.rows.slack - rise * (others.nodes == place.node)
-    return replace(problem, rows=others.rows._replace(slack=slack))
+    floor = service.floor + raise_by[: len(service.floor)]
+    rows = others and others.rows._replace(slack=others.rows.slack - raise_by[others.nodes])
+    return replace(problem, service=replace(service, floor=floor, fires=tuple(rules)), rows=rows)
 
 
-def _to_pin(problem: Problem, place: _Place) -> Iterator[frozenset[int]]:
+def _to_pin(problem: Problem, solved: Solved, place: _Place) -> Iterator[frozenset[int]]:
     """The valves that stay as they are, in one attempt at a price after another.
 
     A valve in another zone can shift a pump's cycle, and gain or lose more than the metre does.
+    One that never acts is on standby, and is meant to be.
     """
-    if problem.service.shortfalls.cycles_shift:
-        network, valves = problem.installation.case.network, list(problem.installation.valves)
-        in_zone = pressure_zones(network) == problem.zones[place.node]
-        is_psv = opening_signs(problem.installation) < 0
-        governed = np.where(is_psv, network.links.start[valves], network.links.end[valves])
-        if in_zone[governed].any():
-            yield frozenset(np.flatnonzero(~in_zone[governed]).tolist())
+    network, valves = problem.installation.case.network, list(problem.installation.valves)
+    in_zone = pressure_zones(network) == problem.zones[place.node]
+    is_psv = opening_signs(problem.installation) < 0
+    governed = np.where(is_psv, network.links.start[valves], network.links.end[valves])
+    acts = (solved.result.valves["status"] == Status.ACTIVE).any(axis=0) | bool(solved.fires)
+    if (moving := in_zone[governed] & acts).any() and not moving.all():
+        yield frozenset(np.flatnonzero(~moving).tolist())
     yield frozenset()
 
 
@@ -160,12 +172,9 @@ def _raised_optimum(
     base: Draft, place: _Place, rise: float, others: OtherDays | None
 ) -> Draft | None:
     # With the valves opened by as much the limit is most likely kept, so that bounds the price.
-    signs = opening_signs(base.problem.installation)
-    start = [
-        law if valve in base.pinned else law.with_values(law.values + signs[valve] * rise)
-        for valve, law in enumerate(base.optimum.laws)
-    ]
-    return base._replace(problem=_raised(base.problem, place, rise, others)).searched(start)
+    moving = [valve for valve in range(len(base.optimum.laws)) if valve not in base.pinned]
+    raised = base._replace(problem=_raised(base, place, rise, others))
+    return raised.searched(base.opened(moving, rise))
 
 
 def _priced(

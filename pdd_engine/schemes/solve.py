@@ -1,6 +1,6 @@
 """Solving a scenario's schemes: given or optimised settings, confirmed by a plain simulation."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -52,12 +52,16 @@ class SchemeSolver:
         self._confirmed: dict[tuple, list[Solved]] = {}
 
     def solve_all(self, plans: Sequence[Plan]) -> list[Solved]:
+        solved = {each.name: each for each in self.solve_each(plans)}
+        return [solved[plan.scheme.label] for plan in plans]
+
+    def solve_each(self, plans: Sequence[Plan]) -> Iterator[Solved]:
+        """From the least free to the most."""
+
         def freedom(plan: Plan) -> tuple[bool, int, bool]:
             return plan.scheme.settings is None, CONTROLS.index(plan.scheme.control), plan.is_free
 
-        by_freedom = sorted(plans, key=freedom)
-        solved = {plan.scheme.label: self.solve(plan) for plan in by_freedom}
-        return [solved[plan.scheme.label] for plan in plans]
+        return map(self.solve, sorted(plans, key=freedom))
 
     def solve(
         self, plan: Plan, service: Service | None = None, warm_start: WarmStart | None = None

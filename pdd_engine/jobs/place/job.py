@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pdd_engine.engines.background import background
 from pdd_engine.engines.workers import Workers
 from pdd_engine.jobs.place.feeds import newly_single_fed
 from pdd_engine.jobs.place.placing import Placing
@@ -20,6 +21,7 @@ from pdd_engine.model.messages import (
     Message,
     message,
 )
+from pdd_engine.report.cases.examiner import Examiner
 from pdd_engine.report.cases.outcome import cases_outcome
 from pdd_engine.report.cases.recommendation import with_recommendation
 from pdd_engine.scenario.setup import Source, check_limit
@@ -37,11 +39,13 @@ def place_scenario(
         raise InputError(f"the number of valves must lie between 1 and {MOST_VALVES}, not {count}.")
     placing = Placing(source, engine)
     check_limit(placing.setup)
-    return _outcome(placing, placing.find(count, workers, deadline, keep_if_interrupted=True))
+    placed = placing.find(count, workers, deadline, keep_if_interrupted=True)
+    with background(workers.count) as spare:
+        return _outcome(placing, placed, Examiner(placing.setup, spare))
 
 
-def _outcome(placing: Placing, placed: list[Solved]) -> PlaceOutcome:
-    cases = cases_outcome(placing.setup, placed, "place", placing.ages)
+def _outcome(placing: Placing, placed: list[Solved], examiner: Examiner) -> PlaceOutcome:
+    cases = cases_outcome(placing.setup, placed, "place", placing.ages, examiner)
     placements, files = [], dict(cases.files)
     for solved in placed:
         new, scheme = placing.new_sites(solved), cases.summary.schemes[solved.name]

@@ -1,9 +1,11 @@
 """Everything that `pdd run` does for a scenario, in order."""
 
+from pdd_engine.engines.background import background
 from pdd_engine.engines.workers import Workers
 from pdd_engine.jobs.run.summary import RunOutcome, RunSummary
 from pdd_engine.jobs.run.sweep import sweep_cases, with_sweep
 from pdd_engine.jobs.run.uncertainty import check_uncertainty, reliable, with_bands
+from pdd_engine.report.cases.examiner import Examiner
 from pdd_engine.report.cases.outcome import cases_outcome
 from pdd_engine.report.cases.recommendation import with_recommendation
 from pdd_engine.scenario.setup import Setup, Source, check_limit
@@ -26,8 +28,14 @@ def check_keys(source: Source) -> None:
 
 
 def run_schemes(setup: Setup, workers: Workers) -> RunOutcome:
-    solved = SchemeSolver(setup).solve_all(find_plans(setup.source))
-    cases = cases_outcome(setup, [reliable(setup, each, workers) for each in solved])
+    plans, solved = find_plans(setup.source), {}
+    with background(workers.count) as spare:
+        examiner = Examiner(setup, spare)
+        for each in SchemeSolver(setup).solve_each(plans):
+            solved[each.name] = reliable(setup, each, workers)
+            examiner.begin(solved[each.name])
+        schemes = [solved[plan.scheme.label] for plan in plans]
+        cases = cases_outcome(setup, schemes, examiner=examiner)
     outcome = cases.with_summary(RunSummary(**vars(cases.summary)))
     if setup.scenario.uncertainty:
         outcome = with_bands(outcome, workers)

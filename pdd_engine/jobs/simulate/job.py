@@ -52,7 +52,7 @@ def simulate_source(source: Source, engine: str, totals_only: bool) -> SimulateO
     hours = None if totals_only else least_supply_hours(result)
     # A simulation proposes no setting, so a steady demand spoils nothing.
     flaws = [each for each in caveats_of(result) if each.kind != "constant_demand"]
-    folder = cases.add_baseline(baseline.case, result, zones or (), floor=None)
+    folder = cases.add_baseline(baseline.case, result, zones or (), export=None)
     return SimulateOutcome(
         command="simulate",
         title=source.title,

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,11 +10,10 @@ import pandas as pd
 
 from pdd_engine.engines.case import Case
 from pdd_engine.engines.epanet.islands import with_islands_tied
-from pdd_engine.export.confirm import Export, confirmed_export
+from pdd_engine.export.confirm import Export
 from pdd_engine.export.plain import as_plain_network, case_title
 from pdd_engine.files.inp.write import inp_text, portability_warnings
 from pdd_engine.files.paths import case_blind, without_device_name
-from pdd_engine.model.arrays import FloatArray
 from pdd_engine.model.controls import Status
 from pdd_engine.model.messages import Message, prefixed
 from pdd_engine.model.result import Result
@@ -34,7 +33,7 @@ LONGEST_NAME = 60
 class CaseFiles:
     """What the cases of one job add to its outcome. The baseline is added first.
 
-    Given the junctions' least pressures as `floor`, a case's model.inp is confirmed in EPANET.
+    A case without a confirmed `export` gets its plainest model.inp.
     """
 
     crs: str | None
@@ -44,18 +43,17 @@ class CaseFiles:
     layers: list[MapLayers] = field(default_factory=list)
     warnings: list[Message] = field(default_factory=list)
     unconfirmed: dict[str, list[Message]] = field(default_factory=dict)
-    _exports: dict[Hashable, Export] = field(default_factory=dict)
     _folders: set[str] = field(default_factory=set)
 
     def add_baseline(
-        self, case: Case, result: Result, zones: Sequence[ZoneSummary], floor: FloatArray | None
+        self, case: Case, result: Result, zones: Sequence[ZoneSummary], export: Export | None
     ) -> str:
         """Returns its folder."""
-        return self._add("baseline", case, result, zones, floor)
+        return self._add("baseline", case, result, zones, export)
 
-    def add_scheme(self, solved: Solved, zones: Sequence[ZoneSummary], floor: FloatArray) -> str:
+    def add_scheme(self, solved: Solved, zones: Sequence[ZoneSummary], export: Export) -> str:
         """Returns its folder."""
-        folder = self._add(solved.name, solved.case, solved.result, zones, floor, solved.works)
+        folder = self._add(solved.name, solved.case, solved.result, zones, export)
         if settings := solved.settings:
             self.tables[f"{folder}/valves.csv"] = _valve_table(solved.result, list(settings))
             self.tables[f"{folder}/settings.csv"] = _settings_table(settings)
@@ -67,8 +65,7 @@ class CaseFiles:
         case: Case,
         result: Result,
         zones: Sequence[ZoneSummary],
-        floor: FloatArray | None,
-        works: Hashable = None,
+        export: Export | None,
     ) -> str:
         folder = self._new_folder(name)
         self.layers.append(MapLayers(name, folder, result, self.results.get("baseline"), self.crs))
@@ -87,12 +84,9 @@ class CaseFiles:
             self.tables[f"{folder}/pumps.csv"] = _pump_table(result)
         if zones:
             self.tables[f"{folder}/zones.csv"] = _zone_table(zones)
-        if floor is None:
+        if export is None:
             network, convergence = with_islands_tied(as_plain_network(case, result, name)), None
         else:
-            if works not in self._exports:
-                self._exports[works] = confirmed_export(case, result, name, floor)
-            export = self._exports[works]
             title = (case_title(case, name), *export.network.title[1:])
             network, convergence = replace(export.network, title=title), export.convergence
             remarks = [prefixed(f"{folder}/model.inp ", each) for each in export.remarks]

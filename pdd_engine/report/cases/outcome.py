@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from pdd_engine.model.messages import Message, distinct, joined, phrase
 from pdd_engine.model.progress import announce
+from pdd_engine.report.cases.examiner import Examiner
 from pdd_engine.report.cases.files import CaseFiles
 from pdd_engine.report.cases.hydrants import Surveys, hydrant_csv, surveys_of
 from pdd_engine.report.cases.summary import (
@@ -26,13 +27,9 @@ from pdd_engine.report.outcome import Outcome
 from pdd_engine.scenario.setup import Setup
 from pdd_engine.schemes.age.study import AgeStudy, only_ages
 from pdd_engine.schemes.audit import balance_faults, scheme_faults
-from pdd_engine.schemes.binding import bindings_of
 from pdd_engine.schemes.commissioning import Commissioning
 from pdd_engine.schemes.duty import duties_of
-from pdd_engine.schemes.fragility import fragilities
-from pdd_engine.schemes.other_hours import fires_at_other_hours
 from pdd_engine.schemes.sizing.scheme import sizes_of
-from pdd_engine.schemes.solve import replayed
 from pdd_engine.schemes.solved import Solved
 from pdd_engine.schemes.worth import saving_of
 
@@ -61,20 +58,25 @@ class CasesOutcome(Outcome[Summary_co]):
 
 
 def cases_outcome(
-    setup: Setup, schemes: Sequence[Solved], command: str = "run", age_study: AgeStudy | None = None
+    setup: Setup,
+    schemes: Sequence[Solved],
+    command: str = "run",
+    age_study: AgeStudy | None = None,
+    examiner: Examiner | None = None,
 ) -> CasesOutcome[CasesSummary]:
     """Values and ranks the schemes, and confirms each one's exported model in EPANET."""
-    schemes = [replayed(setup, solved) for solved in _audited(setup, schemes)]
-    age_study = age_study or AgeStudy(setup)
-    schemes = [age_study.judged(solved) for solved in schemes]
-    ages = age_findings(age_study, schemes)
+    examiner, age_study = examiner or Examiner(setup), age_study or AgeStudy(setup)
+    schemes = _audited(setup, schemes)
+    for solved in schemes:
+        examiner.begin(solved)
     announce("Pricing the limits")
-    unlike = {solved.works: solved for solved in schemes}
-    bindings = {works: bindings_of(setup, solved) for works, solved in unlike.items()}
+    examiner.finish()
+    schemes = [age_study.judged(examiner.replayed(solved)) for solved in schemes]
+    ages = age_findings(age_study, schemes)
     announce("Checking the exported models in EPANET")
-    before, floor = setup.baseline.result, setup.service.floor
+    before = setup.baseline.result
     cases, zones = CaseFiles(setup.scenario.crs), zone_summaries(before)
-    folder = cases.add_baseline(setup.baseline.case, before, zones, floor)
+    folder = cases.add_baseline(setup.baseline.case, before, zones, examiner.export())
     baseline = BaselineSummary(
         **vars(baseline_brief(setup)),
         least_supply_hours=least_supply_hours(before),
@@ -85,18 +87,18 @@ def cases_outcome(
     summaries, warnings = {}, [*setup.warnings, *energy_notes(setup)]
     for solved in schemes:
         zones, later = zone_summaries(solved.result, before), solved.replayed
-        is_feasible = not solved.violations
+        findings = examiner.findings(solved)
         summaries[solved.name] = SchemeSummary(
             **vars(scheme_brief(setup, solved)),
             duties=duties_of(solved),
             sizes=sizes_of(solved, setup.source.catalogue),
             least_supply_hours=least_supply_hours(solved.result),
             zones=zones,
-            fragile=tuple(fragilities(solved, setup.service)) if is_feasible else (),
-            fire_at_other_hours=tuple(fires_at_other_hours(setup, solved)) if is_feasible else (),
+            fragile=findings.fragile,
+            fire_at_other_hours=findings.fire_at_other_hours,
             all_days_leakage_saving_m3_day=later.leakage_saving_m3_day if later else None,
-            binding=bindings[solved.works] if is_feasible else (),
-            folder=cases.add_scheme(solved, zones, floor),
+            binding=findings.binding,
+            folder=cases.add_scheme(solved, zones, examiner.export(solved)),
             water_age=ages.schemes.get(solved.name),
         )
         warnings += scheme_warnings(setup, solved, summaries[solved.name])

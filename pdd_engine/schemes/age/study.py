@@ -56,6 +56,8 @@ class AgeStudy:
     def is_needed(self, solved: Solved) -> bool:
         if self.is_asked:
             return True
+        if any(law.is_free for law in solved.laws):  # a bound, which nobody builds
+            return False
         closes_pipes = solved.plan.closed or closed_in_effect(solved)
         return bool(closes_pipes or idle_inlets(self.before, solved))
 
