@@ -56,14 +56,15 @@ class ModelErrors(Schema):
     def text(self) -> str:
         return self.model_dump_json() + "\n"
 
-    def drawn(
-        self, n1_scores: FloatArray, loss_scores: FloatArray, random: np.random.Generator
-    ) -> dict[str, FloatArray]:
-        """Each part's factor in each draw. Those of the areas keep the network's Unit Loss."""
+    @property
+    def own_scores(self) -> int:
+        """How many a draw needs besides those of N1 and of Unit Loss."""
+        return len(self.parts[0].loadings) - SHARED_SCORES
+
+    def drawn(self, scores: FloatArray) -> dict[str, FloatArray]:
+        """Each part's factor in each row of scores. Those of areas keep the network's Unit Loss."""
         loadings = np.array([part.loadings for part in self.parts])
-        own = random.standard_normal((len(n1_scores), loadings.shape[1] - SHARED_SCORES))
-        centres = np.array([part.centre for part in self.parts])
-        logarithms = centres + np.c_[n1_scores, loss_scores, own] @ loadings.T
+        logarithms = np.array([part.centre for part in self.parts]) + scores @ loadings.T
         factors = np.exp(logarithms.clip(-LARGEST_LOG, LARGEST_LOG))
         areas = np.array([part.quantity == "leakage" for part in self.parts])
         shares = np.array([part.share for part in self.parts])

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from pdd_engine.baseline.flaws.find import blaming_the_model
 from pdd_engine.baseline.solve import solve_baseline
+from pdd_engine.engines.solve import solve
 from pdd_engine.files.toml import beside
 from pdd_engine.jobs.calibrate.audit import fit_faults
 from pdd_engine.jobs.calibrate.calibrated import CalibratedScenario
@@ -15,8 +16,9 @@ from pdd_engine.jobs.calibrate.fit.areas import find_areas
 from pdd_engine.jobs.calibrate.fit.calibrate import Calibration, fit_and_assess
 from pdd_engine.jobs.calibrate.fit.model import ReplayModel
 from pdd_engine.jobs.calibrate.fit.pattern import total_demand
-from pdd_engine.jobs.calibrate.fit.pipe_groups import by_band, by_table, by_tag, usual_groups
+from pdd_engine.jobs.calibrate.fit.pipe_groups import by_band, by_table, by_tag, lots, usual_groups
 from pdd_engine.jobs.calibrate.fit.pressure_step import has_pressure_step
+from pdd_engine.jobs.calibrate.fit.readout import HEADS_AND_FLOWS
 from pdd_engine.jobs.calibrate.fit.simulator import ReplaySimulator
 from pdd_engine.jobs.calibrate.fitted import fitted_loggers, fitted_pattern, n1_curve
 from pdd_engine.jobs.calibrate.loggers.dry_readings import SuppliedRecord
@@ -43,7 +45,6 @@ PIPEWORK = {"roughness", "valves"}
 SPOILT_BY_FAULTS = {"n1", "unit_loss", "n2"}
 NO_ROOM = 0.1  # of the scenario's leakage, by which the inflow exceeds the model's demand
 GROUPINGS = {"tags": by_tag, "bands": by_band}
-FEEL_FRICTION = (Measured.PRESSURE, Measured.HEAD, Measured.LEVEL, Measured.FLOW)
 SLOW_PACES = tuple(hours * SECONDS_PER_HOUR for hours in (2, 3, 4))
 ASSUMED_ACCURACY = 0.1  # of a volume or share under [leakage] that stands in for a measurement
 
@@ -143,7 +144,7 @@ def _group_table(source: Source) -> tuple[Path, ...]:
 def _with_faults(source: Source, model: ReplayModel, names: set[str]) -> ReplayModel:
     """With the groups and areas that are asked for, or that an honest interval needs."""
     network, record = source.network, model.record
-    if names & PIPEWORK and not record.has(*FEEL_FRICTION):
+    if names & PIPEWORK and not record.has_gauges:
         raise InputError(
             f'fitting "{min(names & PIPEWORK)}" needs a logged pressure, head, level or flow.'
         )
@@ -153,6 +154,9 @@ def _with_faults(source: Source, model: ReplayModel, names: set[str]) -> ReplayM
             grouping = GROUPINGS.get(choice or "", usual_groups)
             groups = by_table(network, table[0]) if table else grouping(network)
         model = replace(model, groups=groups)
+    if names & SPOILT_BY_FAULTS and record.has_gauges:
+        day = replace(model.operated, duration=SECONDS_PER_DAY)
+        model = replace(model, lots=lots(solve(day, keep=HEADS_AND_FLOWS)))
     if names & SPOILT_BY_FAULTS:
         model = replace(model, areas=find_areas(network, record, model.pipes))
     if "areas" in names and not model.areas:

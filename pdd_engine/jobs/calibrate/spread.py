@@ -24,8 +24,10 @@ def model_errors(calibration: Calibration, with_leakage: bool) -> ModelErrors | 
     factors = model.area_factors
     if model.areas and not calibration.adopts_areas:
         factors = tuple(parameters.areas.factors(best[parameters.areas.indices]))
-    for index, group in zip(parameters.friction.indices, model.groups, strict=True):
-        centre = 0.0 if calibration.adopts_roughness else best[index]
+    written = calibration.x * calibration.adopts_roughness
+    frictions = np.flatnonzero(parameters.mask(parameters.friction, parameters.scatter))
+    for index, group in zip(frictions, (*model.groups, *model.lots), strict=True):
+        centre = best[index] - written[index]
         parts[index] = _part("friction", group.name, links.id[group.pipes], centre)
     for index, link in zip(parameters.throttles.indices, model.throttled, strict=False):
         if calibration.free[index]:

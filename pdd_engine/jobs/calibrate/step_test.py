@@ -66,7 +66,11 @@ def step_test(network: Network, leakage: Leakage, calibration: Calibration) -> S
         network, record, leakage, model.unit_loss, model.consumption, SECONDS_PER_HOUR
     )
     planned = replace(
-        planned, groups=model.groups, areas=model.areas, demand_factor=model.demand_factor
+        planned,
+        groups=model.groups,
+        lots=model.lots,
+        areas=model.areas,
+        demand_factor=model.demand_factor,
     )
     try:
         half_width, lowest = _expected(planned, noises, calibration)

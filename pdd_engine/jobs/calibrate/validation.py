@@ -49,7 +49,7 @@ class Validation:
 def validate(calibration: Calibration) -> Validation:
     announce("Predicting days and loggers that are left out")
     record, before = calibration.model.record, None
-    as_given = calibration.assessor.fit.objective.simulator.throttling(())
+    as_given = calibration.assessor.fit.objective.simulator.with_model(throttled=())
     with suppress(ComputationError):
         before = as_given.values_at(calibration.parameters.start())
     days = some_days(record)

@@ -46,8 +46,7 @@ def draw_values(
 ) -> list[Draw]:
     """Normal, or for an amount of leakage log-normal, with the given 95 % intervals."""
     random = np.random.default_rng(seed)
-    scores = random.standard_normal((count, len(_RANGES))).T
-    normal = dict(zip(_RANGES, scores, strict=True))
+    normal = dict(zip(_RANGES, even_scores(count, len(_RANGES), random).T, strict=True))
     columns = {}
     for name, interval in intervals.items():
         score, (low, high) = normal[name], interval
@@ -58,8 +57,21 @@ def draw_values(
             values = (low + high) / 2 + score * (high - low) / SPAN_95
         columns[name] = np.clip(values, *_RANGES[name])
     if errors:
-        columns |= errors.drawn(normal["n1"], normal["unit_loss"], random)
+        own = even_scores(count, errors.own_scores, random)
+        columns |= errors.drawn(np.c_[normal["n1"], normal["unit_loss"], own])
     return [{name: float(column[i]) for name, column in columns.items()} for i in range(count)]
+
+
+def even_scores(count: int, quantities: int, random: np.random.Generator) -> FloatArray:
+    """Standard normal, as draws by quantities, from a scrambled Sobol sequence.
+
+    Independent draws would leave the ends of a band to the few that happen to fall there.
+    """
+    from scipy.stats import qmc
+
+    sequence = qmc.Sobol(max(quantities, 1), seed=random)
+    shares = sequence.random_base2((count - 1).bit_length())[:count, :quantities]
+    return ndtri(shares.clip(1e-9, 1 - 1e-9))
 
 
 class FixedScheme(NamedTuple):

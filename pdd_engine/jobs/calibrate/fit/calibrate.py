@@ -17,13 +17,14 @@ from pdd_engine.jobs.calibrate.fit.parameters.vector import ParameterVector, Pri
 from pdd_engine.jobs.calibrate.fit.profile import ProfilePoint
 from pdd_engine.jobs.calibrate.fit.shut_links import with_shut_links
 from pdd_engine.jobs.calibrate.fit.simulator import Prediction, ReplaySimulator
+from pdd_engine.jobs.calibrate.fit.tanks import with_tanks_checked
 from pdd_engine.jobs.calibrate.fit.verdicts import (
     Assessment,
     Assessor,
     Doubt,
     structural_doubt,
 )
-from pdd_engine.jobs.calibrate.loggers.record import FLOWS, Z_95, Measured
+from pdd_engine.jobs.calibrate.loggers.record import FLOWS, Z_95
 from pdd_engine.model.arrays import BoolArray, FloatArray
 from pdd_engine.model.errors import ComputationError
 
@@ -112,16 +113,15 @@ def fit_and_assess(
     parameters = simulator.parameters
     start = search.workable_start(simulator, free)
     objective = FitObjective.of(simulator, parameters.prior(start))
-    fit = search.refined(
-        search.rough_fit(objective, search.best_size(objective, start, free), free)
-    )
-    fit = with_clocks_checked(fit)
+    as_given = search.to_the_inflow(objective, search.best_size(objective, start, free), free)
+    fit = search.refined(search.to_all_loggers(as_given))
+    fit = with_clocks_checked(with_tanks_checked(fit))
     logs_flow = simulator.record.has(*FLOWS) and simulator.pattern.observed.any()
     if logs_flow and fit.frees(parameters.n1, parameters.n2):
         fit = search.with_consumption_checked(fit)
     short_lists: list[tuple[int, ...]] = []
     if "valves" in asked or _may_hide_a_shut_link(fit):
-        fit, short_lists = with_shut_links(fit)
+        fit, short_lists = with_shut_links(fit, as_given)
     curve: list[ProfilePoint] = []
     if fit.frees(parameters.n1):
         fit, curve = search.traced(fit, everywhere=structural_doubt(fit) is not None)
@@ -135,7 +135,8 @@ def fit_and_assess(
                 assessor.fit.objective, x, fit.free & (x != parameters.start())
             )
     else:
-        start = np.where(parameters.faults, assessor.fit.x, start)
+        faults = _without_scatter(fit.objective, assessor.fit.x, fit.free)
+        start = np.where(parameters.faults, faults, start)
         scan = pirot.scan(fit.objective.simulator, start, free, pirot_scan, engine)
         x = _chosen_from_scan(assessor, scan)
     prediction = assessor.fit.objective.predict(x)
@@ -144,7 +145,8 @@ def fit_and_assess(
 
 
 def _adopts_roughness(assessor: Assessor, asked: frozenset[str]) -> bool:
-    return "roughness" in asked or assessor.contradicts(assessor.parameters.friction)
+    parameters = assessor.parameters
+    return "roughness" in asked or assessor.contradicts(parameters.friction, parameters.scatter)
 
 
 def _adopts_areas(assessor: Assessor, asked: frozenset[str]) -> bool:
@@ -156,14 +158,13 @@ def _adopts_areas(assessor: Assessor, asked: frozenset[str]) -> bool:
 def _may_hide_a_shut_link(fit: search.Fit) -> bool:
     """Whether leakage is fitted, and something is amiss that could spoil it."""
     parameters, record = fit.parameters, fit.objective.record
-    has_gauges = record.has(Measured.PRESSURE, Measured.HEAD, Measured.FLOW)
-    if not (has_gauges and fit.frees(parameters.n1, parameters.n2, parameters.log_loss)):
+    if not (record.has_gauges and fit.frees(parameters.n1, parameters.n2, parameters.log_loss)):
         return False
     residuals, assessor = fit.objective.residuals(fit.x), Assessor(fit, [])
     return (
         worst_misfit(fit.objective, fit.x) > SUSPICIOUS_MISFIT
         or any(recurring_variance(each.middle, residuals[rows]) for each, rows in record.with_rows)
-        or assessor.contradicts(parameters.friction)
+        or assessor.contradicts(parameters.friction, parameters.scatter)
         or assessor.contradicts(parameters.areas)
     )
 
@@ -208,7 +209,9 @@ def _kept_where_unidentified(
         x = objective.minimise(x, free).x
     # The values must suit the model that is written, which lacks what was only allowed for.
     unwritten = np.zeros(len(x), bool)
-    unwritten[parameters.friction.indices] = not _adopts_roughness(assessor, asked)
+    unwritten[parameters.mask(parameters.friction, parameters.scatter)] = not _adopts_roughness(
+        assessor, asked
+    )
     unwritten[parameters.areas.indices] = not _adopts_areas(assessor, asked)
     # Pressures alone can be met by less leakage or by any number of the model's errors.
     sees_volume = objective.record.has(*FLOWS) or bool(objective.record.totals)
@@ -225,6 +228,20 @@ def _kept_where_unidentified(
     for held, tolerance in stages:
         if held.any():
             x, free = _held(objective, x, free, held, tolerance)
+    return _without_scatter(objective, x, free)
+
+
+def _without_scatter(objective: FitObjective, x: FloatArray, free: BoolArray) -> FloatArray:
+    """The groups take up what they can of it. Leakage and consumption are not bent to do so."""
+    parameters = objective.parameters
+    scatter = parameters.mask(parameters.scatter)
+    if not x[scatter].any():
+        return x
+    x = np.where(scatter, 0.0, x)
+    moving = free & parameters.mask(parameters.friction, parameters.tanks, parameters.offsets)
+    for _ in range(2):
+        objective = objective.rescaled(x)
+        x = objective.minimise(x, moving, search.ROUGH_RUNS).x
     return x
 
 

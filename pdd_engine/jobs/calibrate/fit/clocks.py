@@ -37,7 +37,7 @@ def with_clocks_checked(fit: Fit) -> Fit:
             continue
         x = start.copy()
         x[parameters.clocks.indices] = shifts / SECONDS_PER_HOUR
-        x = objective.rescaled(x, [True] * len(record.loggers)).minimise(x, fit.free, ROUGH_RUNS).x
+        x = objective.rescaled(x).minimise(x, fit.free, ROUGH_RUNS).x
         gain, _ = improvement(record, before, objective.residuals(x), every)
         if gain > most:
             best, most = x, gain

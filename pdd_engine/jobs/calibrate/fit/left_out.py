@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdd_engine.jobs.calibrate.fit.noise import robust_scale
+from pdd_engine.jobs.calibrate.fit.noise import robust_scale, spikes
 from pdd_engine.jobs.calibrate.fit.objective import KNEE, FitObjective
 from pdd_engine.jobs.calibrate.loggers.record import Measured, Record
 from pdd_engine.model.arrays import BoolArray, FloatArray, IntArray
@@ -44,17 +44,17 @@ def near_switching(record: Record, result: Result) -> BoolArray:
 
 
 def improvement(
-    record: Record, before: FloatArray, after: FloatArray, chosen: BoolArray
+    record: Record, before: FloatArray, after: FloatArray, chosen: BoolArray, levels: bool = False
 ) -> tuple[float, float]:
     """From two sets of residuals: Σ ln(variance before / after) over the loggers, on some readings.
 
     The second figure counts each logger's term once for each hour in which it was read. Levels
-    are left out, since a pump that happens to switch at a better moment would rule them.
+    count only if asked for, since a pump that happens to switch at a better moment would rule them.
     """
     total = weighted = 0.0
     for logger, rows in record.with_rows:
         own = chosen[rows]
-        if logger.quantity == Measured.LEVEL or own.sum() < FEWEST_READINGS:
+        if (logger.quantity == Measured.LEVEL and not levels) or own.sum() < FEWEST_READINGS:
             continue
         old, new = before[rows][own], after[rows][own]
         most = (KNEE * max(robust_scale(old), robust_scale(new))) ** 2
@@ -64,10 +64,11 @@ def improvement(
     return float(total), float(weighted)
 
 
-def worst_misfit(objective: FitObjective, x: FloatArray) -> float:
+def worst_misfit(objective: FitObjective, x: FloatArray, with_spikes: bool = True) -> float:
     """The largest RMS error of any logger, where 1 is what its accuracy allows."""
     residuals, record = objective.residuals(x), objective.record
     steady = ~near_switching(record, objective.predict(x).result)
     own = (residuals[rows][steady[rows]] for rows in record.rows)
-    errors = (np.sqrt(np.mean(each**2)) for each in own if len(each))
+    kept = (each if with_spikes else each[~spikes(each)] for each in own if len(each))
+    errors = (np.sqrt(np.mean(each**2)) for each in kept)
     return float(max(errors, default=0.0))

@@ -1,6 +1,7 @@
 """The model that a calibration adjusts: the replayed network, its leakage and its consumption."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from pdd_engine.engines.case import Case
 from pdd_engine.jobs.calibrate.fit.areas import Area
 from pdd_engine.jobs.calibrate.fit.pattern import DailyPattern, demand_scale
 from pdd_engine.jobs.calibrate.fit.pipe_groups import PipeGroup
-from pdd_engine.jobs.calibrate.loggers.record import Record
+from pdd_engine.jobs.calibrate.loggers.record import Measured, Record
 from pdd_engine.jobs.calibrate.loggers.replay import as_modelled, as_operated
 from pdd_engine.model.arrays import FloatArray, IntArray
 from pdd_engine.model.consumption import Consumption
@@ -51,10 +52,14 @@ class ReplayModel:
         Of each logger: see `parameters/instruments.py`.
     log_friction
         The logarithm of a factor on the friction loss of each of `groups`.
+    log_scatter
+        That of a further factor on each of `lots`, by which pipes differ from their groups.
     area_factors
         On the Unit Loss of each of `areas`. The lengths of `pipes` already hold them.
     added_loss
         The velocity heads that each of the `throttled` links has more than in the file.
+    timed
+        The links that `operated` opens when the loggers show them open, and not by their controls.
     """
 
     record: Record
@@ -74,11 +79,14 @@ class ReplayModel:
     biases: FloatArray
     clocks: FloatArray
     log_friction: FloatArray
+    log_scatter: FloatArray
     groups: tuple[PipeGroup, ...] = ()
+    lots: tuple[PipeGroup, ...] = ()
     areas: tuple[Area, ...] = ()
     area_factors: tuple[float, ...] = ()
     throttled: tuple[int, ...] = ()
     added_loss: tuple[float, ...] = ()
+    timed: tuple[int, ...] = ()
 
     @classmethod
     def of(
@@ -113,6 +121,7 @@ class ReplayModel:
             biases=faultless,
             clocks=faultless,
             log_friction=np.zeros(0),
+            log_scatter=np.zeros(0),
         )
 
     @property
@@ -128,12 +137,18 @@ class ReplayModel:
         """For each logger, its readings by the solved steps."""
         return _samplings(self.record, self.clocks, times)
 
+    @cached_property
+    def friction_by_link(self) -> FloatArray:
+        """The logarithm of the factor on each link's friction, before physical limits."""
+        by_link = np.zeros(len(self.operated.network.links))
+        for groups, values in ((self.groups, self.log_friction), (self.lots, self.log_scatter)):
+            for group, value in zip(groups, values, strict=False):  # no values, before a fit
+                by_link[group.pipes] += value
+        return by_link
+
     def with_roughness(self, network: Network) -> Network:
-        if not self.log_friction.any():
-            return network
-        pipes = [group.pipes for group in self.groups]
-        log_factor = np.repeat(self.log_friction, list(map(len, pipes)))
-        return roughened(network, np.concatenate(pipes), log_factor)
+        pipes = np.flatnonzero(self.friction_by_link)
+        return roughened(network, pipes, self.friction_by_link[pipes]) if len(pipes) else network
 
     def with_throttles(self, network: Network) -> Network:
         for link, added in zip(self.throttled, self.added_loss, strict=True):
@@ -158,7 +173,12 @@ class ReplayModel:
 
 @remembered
 def _samplings(record: Record, clocks: FloatArray, times: IntArray) -> list[sparse.csr_array]:
-    return [
-        logger.earlier_by(round(hours * SECONDS_PER_HOUR), record.span[1]).sampling(times)
-        for logger, hours in zip(record.loggers, clocks, strict=True)
-    ]
+    """Loggers that are read at the same moments share one matrix."""
+    shared, samplings = dict[tuple, sparse.csr_array](), []
+    for logger, hours in zip(record.loggers, clocks, strict=True):
+        key = logger.quantity == Measured.LEVEL, logger.start.tobytes(), logger.end.tobytes(), hours
+        if key not in shared:
+            shifted = logger.earlier_by(round(hours * SECONDS_PER_HOUR), record.span[1])
+            shared[key] = shifted.sampling(times)
+        samplings.append(shared[key])
+    return samplings

@@ -71,6 +71,11 @@ class FitObjective:
     def parameters(self) -> ParameterVector:
         return self.simulator.parameters
 
+    @property
+    def size(self) -> int:
+        """The number of residuals."""
+        return len(self.deviation) + len(self.parameters.held_sums) + self.parameters.size
+
     def predict(self, x: FloatArray) -> Prediction:
         return self.simulator.predict(x, self.engine)
 
@@ -91,8 +96,11 @@ class FitObjective:
 
     def jacobian(self, x: FloatArray, free: BoolArray) -> FloatArray:
         """`residuals` by the free parameters."""
-        measured = self.predict(x).jacobian(free) / self.deviation[:, None]
-        sums = np.zeros((len(self.parameters.held_sums), len(x)))
+        return self.jacobian_of(self.predict(x), free)
+
+    def jacobian_of(self, prediction: Prediction, free: BoolArray) -> FloatArray:
+        measured = prediction.jacobian(free) / self.deviation[:, None]
+        sums = np.zeros((len(self.parameters.held_sums), len(free)))
         for row, (block, held) in enumerate(self.parameters.held_sums):
             sums[row, block.indices] = held.weights / held.deviation
         return np.vstack([measured, sums, np.diag(1 / self.prior.deviation)])[:, free]
@@ -162,9 +170,9 @@ class FitObjective:
         )
         return Minimum(moved(found.x), 2 * found.cost - COST_FLOOR, found.status > 0)
 
-    def rescaled(self, x: FloatArray, included: Sequence[bool]) -> Self:
+    def rescaled(self, x: FloatArray, included: Sequence[bool] | None = None) -> Self:
         """With each logger as uncertain as its misfit at `x`, so that none rules a first fit."""
-        residuals = self.residuals(x)
+        residuals, included = self.residuals(x), included or [True] * len(self.record.loggers)
         noises = tuple(
             Noise(robust_scale(residuals[rows]), redundancy=1.0 if is_included else np.inf)
             for rows, is_included in zip(self.record.rows, included, strict=True)

@@ -12,8 +12,9 @@ from pdd_engine.files.text import decode, read_bytes
 from pdd_engine.model.arrays import IntArray
 from pdd_engine.model.errors import InputError, located
 from pdd_engine.model.network import Friction, Network
+from pdd_engine.model.result import Result
 
-MOST_GROUPS = 50
+MOST_GROUPS, MOST_LOTS = 50, 12
 BAND_EDGES = (0, 35, 70, 110, 175, 325, np.inf)  # mm; each lies between two sizes that are made
 LEAST_PART = 0.1  # of a band's length, for its rougher or smoother pipes to be a group
 UNGROUPED = "other pipes"
@@ -74,6 +75,33 @@ def by_table(network: Network, path: Path) -> tuple[PipeGroup, ...]:
         if not any(labels):
             raise InputError("it puts no pipe in a group.")
         return _groups(network, labels)
+
+
+def lots(result: Result) -> tuple[PipeGroup, ...]:
+    """Sets of pipes that are alike in size and in head, and small where much head is lost.
+
+    The lot that loses most is halved, again and again: between two sizes, if it has several.
+    """
+    network, links = result.network, result.network.links
+    head = np.nan_to_num(result.tables.head)
+    drop = np.abs(head[:, links.start] - head[:, links.end])
+    weight = np.sqrt(result.weights @ (drop * np.abs(result.tables.flow)))
+    pipes = np.flatnonzero(network.is_pipe)
+    found = [
+        pipes[np.lexsort(((result.weights @ head)[links.start[pipes]], links.diameter[pipes]))]
+    ]
+    while len(found) < MOST_LOTS:
+        weights = [weight[lot].sum() if len(lot) > 1 else 0.0 for lot in found]
+        if not max(weights) > 0:
+            break
+        place = int(np.argmax(weights))
+        lot = found[place]
+        cuts = np.flatnonzero(np.diff(links.diameter[lot]))
+        if not len(cuts):
+            cuts = np.arange(len(lot) - 1)
+        cut = cuts[np.abs(np.cumsum(weight[lot])[cuts] - weights[place] / 2).argmin()] + 1
+        found[place : place + 1] = lot[:cut], lot[cut:]
+    return tuple(PipeGroup(f"lot {n}", lot) for n, lot in enumerate(found, start=1) if len(lot))
 
 
 def _rows(text: str) -> list[tuple[int, list[str]]]:

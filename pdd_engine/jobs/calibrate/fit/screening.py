@@ -8,6 +8,7 @@ import numpy as np
 from pdd_engine.engines.case import LossChange
 from pdd_engine.engines.gradients.forward import Output, Sensitivity
 from pdd_engine.jobs.calibrate.fit.left_out import reading_times
+from pdd_engine.jobs.calibrate.fit.objective import FitObjective
 from pdd_engine.jobs.calibrate.fit.readout import HEADS_AND_FLOWS, derivatives_by_step, watching
 from pdd_engine.jobs.calibrate.fit.simulator import Prediction
 from pdd_engine.model.arrays import BoolArray, FloatArray, IntArray
@@ -28,6 +29,8 @@ class Screening(NamedTuple):
     """
     Attributes
     ----------
+    prediction
+        The run about which links were screened.
     covered
         The readings of the days that were screened.
     effect
@@ -38,11 +41,19 @@ class Screening(NamedTuple):
         Each link's own loss, in velocity heads.
     """
 
+    prediction: Prediction
     links: IntArray
     covered: BoolArray
     effect: FloatArray
     stopping: FloatArray
     friction: FloatArray
+
+    def on_residuals(self, objective: FitObjective) -> FloatArray:
+        """`effect`, as residuals by links."""
+        rows = np.flatnonzero(self.covered)
+        columns = np.zeros((objective.size, len(self.links)))
+        columns[rows] = self.effect / objective.deviation[rows, None]
+        return columns
 
 
 def screen(prediction: Prediction) -> Screening:
@@ -67,7 +78,9 @@ def screen(prediction: Prediction) -> Screening:
         pairs = zip(model.samplings(run.result.times), by_step, strict=False)
         effect[:, part] = np.vstack([sampling @ steps for sampling, steps in pairs])[covered]
         stopping[part] = _stopping(run, links[part])
-    return Screening(links, covered, effect, stopping, _own_loss(prediction.result, links))
+    return Screening(
+        prediction, links, covered, effect, stopping, _own_loss(prediction.result, links)
+    )
 
 
 def _own_loss(result: Result, links: IntArray) -> FloatArray:

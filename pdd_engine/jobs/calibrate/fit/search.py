@@ -95,20 +95,34 @@ def _leading(objective: FitObjective) -> list[bool]:
 
 
 def rough_fit(objective: FitObjective, x: FloatArray, free: BoolArray) -> Fit:
-    """N1 is held at first: from far away, a search would misuse it to mend the daily volume."""
+    return to_all_loggers(to_the_inflow(objective, x, free))
+
+
+def to_the_inflow(objective: FitObjective, x: FloatArray, free: BoolArray) -> Fit:
+    """Leakage and consumption alone: the inflow says nothing of the model's faults.
+
+    N1 is held at first. From far away, a search would misuse it to mend the daily volume.
+    """
     announce("Fitting")
-    leading, others = (
-        _leading(objective),
-        free & ~objective.parameters.mask(objective.parameters.n1),
-    )
+    parameters, leading = objective.parameters, _leading(objective)
     objective.simulator.settle_consumption(x)
-    # The inflow alone says nothing of the model's faults, and would only be bent by them.
-    first = free & ~objective.parameters.faults if not all(leading) else free
-    stages = [(leading, first & others), (leading, first), ([True] * len(leading), free)]
-    for included, moving in stages:
-        objective = objective.rescaled(x, included)
-        x = objective.minimise(x, moving, ROUGH_RUNS).x
+    if objective.record.has(Measured.INFLOW):
+        first = free if all(leading) else free & ~parameters.faults
+        for moving in (first & ~parameters.mask(parameters.n1), first):
+            objective = objective.rescaled(x, leading)
+            x = objective.minimise(x, moving, ROUGH_RUNS).x
     return Fit(objective, x, free, converged=False)
+
+
+def to_all_loggers(fit: Fit) -> Fit:
+    """Roughly, with each logger as uncertain as its misfit."""
+    objective, x, stages = fit.objective, fit.x, [fit.free]
+    if not objective.record.has(Measured.INFLOW):
+        stages.insert(0, fit.free & ~fit.parameters.mask(fit.parameters.n1))
+    for moving in stages:
+        objective = objective.rescaled(x)
+        x = objective.minimise(x, moving, ROUGH_RUNS).x
+    return replace(fit, objective=objective, x=x)
 
 
 def refined(fit: Fit) -> Fit:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -16,14 +17,19 @@ from pdd_engine.jobs.calibrate.fit.pressure_step import usual_pressures
 from pdd_engine.jobs.calibrate.fit.readout import (
     HEADS_AND_FLOWS,
     at_every_step,
+    by_first_levels,
     derivatives_by_step,
     watching,
 )
-from pdd_engine.jobs.calibrate.loggers.record import Measured, Series
+from pdd_engine.jobs.calibrate.loggers.record import Measured, Record, Series
 from pdd_engine.model.arrays import BoolArray, FloatArray, IntArray
+from pdd_engine.model.remembered import remembered
 from pdd_engine.model.result import EVERY_STEP, Result
 
 LEAKAGE, CONSUMPTION = -2, -1  # their places in `derivatives_by_step`
+
+
+_mean_weights = remembered(Record.mean_weights)
 
 
 class ReplaySimulator:
@@ -46,9 +52,9 @@ class ReplaySimulator:
         prediction = Prediction(self, x, "native")
         return prediction.read(solve(prediction.case, "native", HEADS_AND_FLOWS))
 
-    def throttling(self, links: tuple[int, ...]) -> "ReplaySimulator":
-        """The same, with these as the links of `ParameterVector.throttles`."""
-        other = ReplaySimulator(replace(self.parameters.model, throttled=links))
+    def with_model(self, **changes: Any) -> "ReplaySimulator":
+        """The same, with other values of the model's fields that are no parameters."""
+        other = ReplaySimulator(replace(self.parameters.model, **changes))
         other.usual = self.usual
         return other
 
@@ -112,7 +118,7 @@ class Prediction:
     def derivatives_at(self, loggers: Sequence[Series]) -> list[FloatArray]:
         """For faultless loggers that are not in the record: readings by all parameters."""
         run = self._differentiated(loggers)
-        pairs = zip(loggers, derivatives_by_step(run, loggers), strict=False)
+        pairs = zip(loggers, _by_step(run, loggers), strict=False)
         return [self._by_all(each.sampling(run.result.times) @ steps) for each, steps in pairs]
 
     def read(self, result: Result) -> FloatArray:
@@ -133,7 +139,9 @@ class Prediction:
         return np.concatenate(readings)
 
     def _mean_weights(self, result: Result, hours: tuple[int, int] | None) -> FloatArray:
-        return self.model.record.mean_weights(result.times, result.network.times.start_clock, hours)
+        return _mean_weights(
+            self.model.record, result.times, result.network.times.start_clock, hours
+        )
 
     @cached_property
     def _exact_jacobian(self) -> FloatArray:
@@ -173,7 +181,7 @@ class Prediction:
 
     @cached_property
     def _by_step(self) -> FloatArray:
-        return derivatives_by_step(self._sensitivity, self.model.record.loggers)
+        return _by_step(self._sensitivity, self.model.record.loggers)
 
     def _differentiated(self, loggers: Sequence[Series]) -> Sensitivity:
         """The engine's directions are the scale on demand, the changes of outflow, then of loss."""
@@ -203,4 +211,12 @@ class Prediction:
             if (scale := block.demand_scale_derivative(self.model, times)) is not None:
                 entries.append((scale.data, scale_rows[scale.row], block.indices[scale.col]))
         values, row, column = map(np.concatenate, zip(*entries, strict=True))
-        return sparse.csr_array((values, (row, column)), (rows.size, parameters.hydraulic_size))
+        return sparse.csr_array((values, (row, column)), (rows.size, parameters.engine_size))
+
+
+def _by_step(run: Sensitivity, loggers: Sequence[Series]) -> FloatArray:
+    """`derivatives_by_step` by the engine's parameters, and then by the tanks' first levels."""
+    own = derivatives_by_step(run, loggers)
+    if not run.result.network.tanks:
+        return own
+    return np.concatenate([own, derivatives_by_step(run, loggers, by_first_levels(run))], axis=2)

@@ -102,9 +102,9 @@ class Assessor:
         significance = WEAK_SIGNIFICANCE if blames_meter else SIGNIFICANCE
         return self.with_demand.chance_of_step(self.parameters.mask(demand)) < significance
 
-    def contradicts(self, block: ParameterBlock) -> bool:
-        """Whether the record shows that the model is wrong in this."""
-        among = self.parameters.mask(block) & self.fit.free
+    def contradicts(self, *blocks: ParameterBlock) -> bool:
+        """Whether the record shows that the model is wrong in these."""
+        among = self.parameters.mask(*blocks) & self.fit.free
         return bool(among.any()) and self.linear.chance_of(self.fit.x, among) < SIGNIFICANCE
 
     def unseen(self, block: ParameterBlock) -> BoolArray:

@@ -166,6 +166,11 @@ class Record:
         given = {each.quantity for each in self.loggers} | {each.quantity for each in self.totals}
         return not given.isdisjoint(quantities)
 
+    @property
+    def has_gauges(self) -> bool:
+        """Whether any logger feels friction, or a tank's level, as the inflow hardly does."""
+        return self.has(Measured.PRESSURE, Measured.HEAD, Measured.LEVEL, Measured.FLOW)
+
     def mean_weights(
         self, times: IntArray, start_clock: int, hours: tuple[int, int] | None = None
     ) -> FloatArray:

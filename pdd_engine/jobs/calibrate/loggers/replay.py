@@ -110,15 +110,20 @@ def _with_head(network: Network, driver: Series) -> Network:
     )
 
 
-def _refuse_controlling_tank(network: Network, tank: int) -> None:
-    """Readings can miss the moment at which a level touched a control's threshold."""
+def switched_by(network: Network, tank: int) -> list[int]:
+    """The links that controls and rules operate from a tank's node."""
     links = {control.action.link for control in network.controls if control.node == tank}
     for rule in network.rules:
         if any(p.subject == Subject.NODE and p.element == tank for p in rule.premises):
             links.update(action.link for action in rule.then + rule.otherwise)
-    if links:
+    return sorted(links)
+
+
+def _refuse_controlling_tank(network: Network, tank: int) -> None:
+    """Readings can miss the moment at which a level touched a control's threshold."""
+    if links := switched_by(network, tank):
         raise InputError(
             f'the level of tank "{network.nodes.id[tank]}" switches'
-            f" {listing(network.links.id[sorted(links)])}. To drive the tank, give their logged"
+            f" {listing(network.links.id[links])}. To drive the tank, give their logged"
             ' state too, as quantity = "setting"; or leave out drive, and the level is fitted.'
         )

@@ -18,7 +18,8 @@ from pdd_engine.jobs.calibrate.fit.parameters.instruments import (
 )
 from pdd_engine.jobs.calibrate.fit.parameters.leakage_exponent import LeakageExponent
 from pdd_engine.jobs.calibrate.fit.parameters.pattern_factors import PatternFactors
-from pdd_engine.jobs.calibrate.fit.parameters.roughness import LogFriction
+from pdd_engine.jobs.calibrate.fit.parameters.roughness import FrictionScatter, LogFriction
+from pdd_engine.jobs.calibrate.fit.parameters.tank_levels import TankLevels
 from pdd_engine.jobs.calibrate.fit.parameters.throttles import Throttles
 from pdd_engine.jobs.calibrate.fit.parameters.unit_loss import LogUnitLoss
 from pdd_engine.model.arrays import BoolArray, FloatArray
@@ -44,9 +45,11 @@ class ParameterVector:
         self.log_loss = self._append(LogUnitLoss)
         self.pattern = self._append(PatternFactors)
         self.friction = self._append(LogFriction)
+        self.scatter = self._append(FrictionScatter)
         self.areas = self._append(AreaLeakage)
         self.throttles = self._append(Throttles)
-        self.hydraulic_size = self.size  # the rest change readings, but not the run
+        self.engine_size = self.size  # the engine has no direction for the rest
+        self.tanks = self._append(TankLevels)
         self.offsets = self._append(LoggerOffsets)
         self.drifts = self._append(LoggerDrifts)
         self.biases = self._append(MeterBiases)
@@ -102,6 +105,11 @@ class ParameterVector:
     def faults(self) -> BoolArray:
         """The errors of the model and of the instruments, which are allowed for unasked."""
         return np.arange(self.size) >= self.friction.first
+
+    @property
+    def model_errors(self) -> BoolArray:
+        """Those of its errors that are spread over the network, and could imitate a shut link."""
+        return self.mask(self.friction, self.scatter, self.areas)
 
     def mask(self, *blocks: ParameterBlock) -> BoolArray:
         chosen = np.zeros(self.size, bool)
