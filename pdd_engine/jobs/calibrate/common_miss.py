@@ -4,6 +4,7 @@ import numpy as np
 
 from pdd_engine.jobs.calibrate.faults import Fault
 from pdd_engine.jobs.calibrate.fit.calibrate import Calibration
+from pdd_engine.jobs.calibrate.fit.written import sound_offsets
 from pdd_engine.jobs.calibrate.fitted import fitted_loggers
 from pdd_engine.jobs.calibrate.loggers.record import Measured
 from pdd_engine.jobs.calibrate.summary import FitSummary
@@ -12,6 +13,7 @@ from pdd_engine.model.messages import Message, message, phrase, pressure
 
 POOR_FIT = 3.0  # times the error that a logger's accuracy allows
 MANY = 3
+NOTICEABLE = 0.25  # m
 ALIKE = 0.5  # of the variance of their errors, which one cause must explain
 
 
@@ -42,6 +44,23 @@ def common_miss(
                 )
             )
     missed = [name for name in gauges if loggers[name].misfit > POOR_FIT]
+    fit = calibration.assessor.fit
+    small = fit.x[sound_offsets(fit.objective, fit.x)]
+    if not notes and len(small) and abs(small.mean()) > max(NOTICEABLE, 2 * small.std()):
+        shared = float(small.mean())
+        notes.append(
+            message(
+                "shared_offset",
+                "{count} pressure loggers read about {offset:.1f} {way} the model whatever the"
+                " flow, which no roughness mends. Check the source's head, or a valve's setting.",
+                count=len(small),
+                offset=pressure(abs(shared)),
+                way="above" if shared > 0 else "below",
+            )
+        )
+        if "roughness" in calibration.asked:  # the fit then leaves that offset in their errors
+            replaced |= {("logger_misfit", n) for n in missed if loggers[n].rms_error < abs(shared)}
+            missed = [name for name in missed if ("logger_misfit", name) not in replaced]
     if len(missed) >= MANY:
         replaced |= {("logger_misfit", name) for name in missed}
         notes.append(

@@ -25,6 +25,7 @@ SPOILERS = {
     "consumption_disputed",
     "fit_not_converged",
     "common_miss",
+    "hours_from_loggers",
     "inflow_is_demand",
     "logger_clock",
     "logger_drift",
@@ -35,6 +36,7 @@ SPOILERS = {
     "roughness_contradicted",
     "real_loss_assumed",
     "record_outlasts_controls",
+    "shared_offset",
     "total_contradicted",
 }
 
@@ -146,6 +148,14 @@ def _on_model(calibration: Calibration) -> Iterator[Message]:
             "roughness_contradicted",
             "The loggers show other head losses than the model's roughness gives, so that was"
             " fitted too: leakage would otherwise be read from the model's error.",
+        )
+    if timed := list(calibration.model.timed):
+        yield message(
+            "hours_from_loggers",
+            "The model's controls do not give the hours at which the loggers show {links} open, so"
+            " the fit took those hours from the loggers. Check the levels that switch them, and the"
+            " tank's size: the calibrated model keeps the file's.",
+            links=listing(calibration.model.operated.network.links.id[timed]),
         )
     if calibration.adopts_areas and "areas" not in calibration.asked:
         yield message(

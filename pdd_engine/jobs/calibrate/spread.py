@@ -25,7 +25,7 @@ def model_errors(calibration: Calibration, with_leakage: bool) -> ModelErrors | 
     if model.areas and not calibration.adopts_areas:
         factors = tuple(parameters.areas.factors(best[parameters.areas.indices]))
     written = calibration.x * calibration.adopts_roughness
-    frictions = np.flatnonzero(parameters.mask(parameters.friction, parameters.scatter))
+    frictions = np.flatnonzero(parameters.mask(parameters.friction, parameters.scatter)).tolist()
     for index, group in zip(frictions, (*model.groups, *model.lots), strict=True):
         centre = best[index] - written[index]
         parts[index] = _part("friction", group.name, links.id[group.pipes], centre)

@@ -5,16 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pdd_engine.jobs.calibrate.fit.calibrate import Calibration, without_shared_offset
+from pdd_engine.jobs.calibrate.fit.calibrate import Calibration
 from pdd_engine.jobs.calibrate.fit.left_out import some_days
+from pdd_engine.jobs.calibrate.fit.objective import Effort
+from pdd_engine.jobs.calibrate.fit.written import without_shared_offset
 from pdd_engine.jobs.calibrate.loggers.record import FLOWS, Measured, Record
+from pdd_engine.jobs.calibrate.loggers.replay import as_operated
 from pdd_engine.model.arrays import BoolArray, FloatArray
 from pdd_engine.model.errors import ComputationError
 from pdd_engine.model.progress import announce
 from pdd_engine.model.units import LITRE
 
 MOST_FOLDS = 4
-RUNS_PER_FIT = 8
+PER_FOLD = Effort(8, 0.5)
 GAUGES = (Measured.PRESSURE, Measured.HEAD)
 
 
@@ -49,7 +52,9 @@ class Validation:
 def validate(calibration: Calibration) -> Validation:
     announce("Predicting days and loggers that are left out")
     record, before = calibration.model.record, None
-    as_given = calibration.assessor.fit.objective.simulator.with_model(throttled=())
+    simulator = calibration.assessor.fit.objective.simulator
+    operated = as_operated(calibration.model.modelled, record)
+    as_given = simulator.with_model(throttled=(), operated=operated)
     with suppress(ComputationError):
         before = as_given.values_at(calibration.parameters.start())
     days = some_days(record)
@@ -75,9 +80,12 @@ def _predicted(
         return None
     record, free = calibration.model.record, calibration.free & ~calibration.kept
     after = np.zeros(record.readings)
+    weighed = replace(calibration.assessor.fit.objective, engine="native")
+    if calibration.adopts_roughness and calibration.model.lots:
+        weighed = weighed.rescaled(calibration.x)  # its weights are those of a fit with scatter
     for fold in folds:
-        objective = replace(calibration.assessor.fit.objective, left_out=fold, engine="native")
-        x = objective.minimise(calibration.x, free, RUNS_PER_FIT).x
+        objective = replace(weighed, left_out=fold)
+        x = objective.minimise(calibration.x, free, PER_FOLD).x
         if "roughness" in calibration.asked:
             x = without_shared_offset(objective, x, free)
         after[fold] = objective.predict(x).values[: record.readings][fold]

@@ -6,9 +6,9 @@ import numpy as np
 
 from pdd_engine.jobs.calibrate.fit.left_out import SUSPICIOUS_MISFIT, improvement, worst_misfit
 from pdd_engine.jobs.calibrate.fit.noise import robust_scale
-from pdd_engine.jobs.calibrate.fit.objective import KNEE
+from pdd_engine.jobs.calibrate.fit.objective import KNEE, ROUGHLY
 from pdd_engine.jobs.calibrate.fit.readout import at_every_step
-from pdd_engine.jobs.calibrate.fit.search import ROUGH_RUNS, Fit, refined
+from pdd_engine.jobs.calibrate.fit.search import Fit, refined
 from pdd_engine.jobs.calibrate.loggers.record import Series
 from pdd_engine.model.arrays import FloatArray
 from pdd_engine.model.result import Result
@@ -37,7 +37,7 @@ def with_clocks_checked(fit: Fit) -> Fit:
             continue
         x = start.copy()
         x[parameters.clocks.indices] = shifts / SECONDS_PER_HOUR
-        x = objective.rescaled(x).minimise(x, fit.free, ROUGH_RUNS).x
+        x = objective.rescaled(x).minimise(x, fit.free, ROUGHLY).x
         gain, _ = improvement(record, before, objective.residuals(x), every)
         if gain > most:
             best, most = x, gain

@@ -68,7 +68,14 @@ class Linearised:
     noises: tuple[Noise, ...]
 
     @classmethod
-    def at(cls, objective: FitObjective, x: FloatArray, free: BoolArray) -> "Linearised":
+    def at(
+        cls,
+        objective: FitObjective,
+        x: FloatArray,
+        free: BoolArray,
+        noises: tuple[Noise, ...] | None = None,
+    ) -> "Linearised":
+        """Without `noises`, they are estimated from the residuals."""
         record = objective.record
         residuals, jacobian = objective.residuals(x), objective.jacobian(x, free)
         root = np.sqrt(objective.loss(residuals**2)[1])[:, None]
@@ -78,7 +85,7 @@ class Linearised:
         influence = root * orthogonal @ inverse.T  # of each residual on each parameter
         step = -residuals @ influence
         left = residuals + jacobian @ step[free]
-        noises = objective.noises_of(left, orthogonal)
+        noises = noises or objective.noises_of(left, orthogonal)
         together, by_logger = _from_loggers(record, noises, left, influence)
         others = influence[record.readings :]
         covariance = together + others.T @ others

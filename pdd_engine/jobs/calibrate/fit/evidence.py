@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from pdd_engine.jobs.calibrate.fit.objective import Effort
 from pdd_engine.jobs.calibrate.fit.search import Fit
 from pdd_engine.jobs.calibrate.fit.simulator import Prediction
 from pdd_engine.model.arrays import BoolArray, FloatArray
 
-RUNS_PER_FIT = 5
+PER_FIT = Effort(5, 0.5)
 NEARLY_EXACT = 1 / 8  # of a block's narrowest spread, for a model that is right in that respect
 
 
@@ -137,7 +138,7 @@ def likeliest(start: Fit, common: BoolArray, deviation: FloatArray | None) -> tu
         deviation = Evidence(fit, common).own.deviation
     for _ in range(2):
         held = replace(objective, prior=objective.prior._replace(deviation=deviation))
-        fit = replace(fit, x=held.minimise(fit.x, fit.free, RUNS_PER_FIT).x)
+        fit = replace(fit, x=held.minimise(fit.x, fit.free, PER_FIT).x)
         found = Evidence(fit, common).own
         if np.array_equal(found.deviation, deviation):
             break

@@ -28,7 +28,7 @@ BEYOND_LINEAR = 3.0  # the loss on the way round grows faster than its flow
 HARD_THROTTLE = 30.0  # times `Screening.stopping`
 
 
-class Effort(NamedTuple):
+class Breadth(NamedTuple):
     """How many links of each screening get a run, and how many of all those a fit.
 
     `promise` is the least fall in deviance, to first order, for which one is tried.
@@ -94,7 +94,7 @@ def shut_or_throttled(without: Fit, found: Trial) -> Trial:
     return min(trials, key=lambda trial: trial.deviance)
 
 
-def promising(without: Fit, about: Fit, screening: Screening, effort: Effort) -> list[Trial]:
+def promising(without: Fit, about: Fit, screening: Screening, breadth: Breadth) -> list[Trial]:
     """Runs of the links that promise most, as starts. `about` gives the weights."""
     objective = replace(about.objective, simulator=without.objective.simulator)
     at = screening.prediction
@@ -106,8 +106,8 @@ def promising(without: Fit, about: Fit, screening: Screening, effort: Effort) ->
     )
     return [
         run
-        for place in np.argsort(-gains)[: effort.runs]
-        if gains[place] > effort.promise
+        for place in np.argsort(-gains)[: breadth.runs]
+        if gains[place] > breadth.promise
         for run in _runs(start, screening, place, amounts[place], evidence, residuals)
     ]
 

@@ -18,12 +18,29 @@ from pdd_engine.model.errors import ComputationError
 
 KNEE = 4.0  # deviations, beyond which a residual begins to count less
 INSIDE_BOUNDS = 1e-6  # by which a search starts within them
-MOST_RUNS = 40
+AT_BOUND = 1e-4
 FARTHEST = 1.5  # prior deviations from its start, for a kind that has outliers
 LEAST_LEVERAGE = 0.2  # with which a logger counts as having had a misfit of its own absorbed
 # scipy's test on the cost is relative, which a perfect fit never meets. With this much added,
-# a search ends when the cost, in squared deviations, falls by under a hundredth.
-COST_FLOOR, COST_TOLERANCE = 1e6, 1e-8
+# it is a test of the fall in squared deviations.
+COST_FLOOR = 1e6
+
+
+class Effort(NamedTuple):
+    """A search ends after so many runs, or when a step would lower the cost by less than `gain`."""
+
+    runs: int
+    gain: float
+
+
+FULLY, ROUGHLY = Effort(40, 0.01), Effort(12, 0.25)
+
+
+class _Settled(Exception):  # noqa: N818
+    """Ends scipy's search, which would spend further runs to learn that they gain nothing."""
+
+    def __init__(self, x: FloatArray) -> None:
+        self.x = x
 
 
 class Minimum(NamedTuple):
@@ -132,14 +149,18 @@ class FitObjective:
     def cost(self, x: FloatArray) -> float:
         return float(self.loss(self.residuals(x) ** 2)[0].sum())
 
-    def minimise(self, start: FloatArray, free: BoolArray, most_runs: int = MOST_RUNS) -> Minimum:
+    def quick_cost(self, x: FloatArray) -> float:
+        """`cost`, from a native run that spends nothing on derivatives."""
+        return float(self.loss(self.residuals_of(self.simulator.values_at(x), x) ** 2)[0].sum())
+
+    def minimise(self, start: FloatArray, free: BoolArray, effort: Effort = FULLY) -> Minimum:
         """Move the free parameters to the least cost, within their bounds."""
         low, high = self.parameters.bounds[:, free]
         start = start.copy()
         start[free] = np.clip(start[free], low + INSIDE_BOUNDS, high - INSIDE_BOUNDS)
-        size = len(self.residuals(start))
+        cost = self.cost(start)  # a start with no solution is an error
         if not free.any():
-            return Minimum(start, self.cost(start), True)
+            return Minimum(start, cost, True)
 
         def moved(change: FloatArray) -> FloatArray:
             x = start.copy()
@@ -150,25 +171,48 @@ class FitObjective:
             try:
                 return self.residuals(moved(change))
             except ComputationError:  # the trust region shrinks
-                return np.full(size, np.inf)
+                return np.full(self.size, np.inf)
+
+        def jacobian(change: FloatArray) -> FloatArray:
+            x = moved(change)
+            derivatives = self.jacobian(x, free)
+            if self._gain_left(x, free, derivatives) < effort.gain:
+                raise _Settled(x)
+            return derivatives
 
         def loss(squares: FloatArray) -> FloatArray:
             rho = self.loss(squares)
             rho[0, -1] += COST_FLOOR
             return rho
 
-        found = least_squares(
-            residuals,
-            np.zeros(len(low)),
-            lambda change: self.jacobian(moved(change), free),
-            bounds=(low - start[free], high - start[free]),
-            loss=loss,
-            ftol=COST_TOLERANCE,
-            xtol=1e-4,
-            gtol=1e-3,
-            max_nfev=most_runs,
-        )
+        try:
+            found = least_squares(
+                residuals,
+                np.zeros(len(low)),
+                jacobian,
+                bounds=(low - start[free], high - start[free]),
+                loss=loss,
+                ftol=effort.gain / COST_FLOOR,
+                xtol=1e-4,
+                gtol=1e-3,
+                max_nfev=effort.runs,
+            )
+        except _Settled as settled:
+            return Minimum(settled.x, self.cost(settled.x), True)
         return Minimum(moved(found.x), 2 * found.cost - COST_FLOOR, found.status > 0)
+
+    def _gain_left(self, x: FloatArray, free: BoolArray, jacobian: FloatArray) -> float:
+        """The fall in cost that a whole Gauss-Newton step promises, but for what bounds hold."""
+        residuals = self.residuals(x)
+        weighted = self.loss(residuals**2)[1][:, None] * jacobian
+        slope = residuals @ weighted
+        below, above = np.abs(self.parameters.bounds - x)[:, free]
+        moves = np.where(slope > 0, below, above) > AT_BOUND
+        hessian, slope = (jacobian.T @ weighted)[np.ix_(moves, moves)], slope[moves]
+        try:
+            return float(slope @ linalg.cho_solve(linalg.cho_factor(hessian), slope))
+        except linalg.LinAlgError:
+            return np.inf
 
     def rescaled(self, x: FloatArray, included: Sequence[bool] | None = None) -> Self:
         """With each logger as uncertain as its misfit at `x`, so that none rules a first fit."""

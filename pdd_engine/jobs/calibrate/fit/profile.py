@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdd_engine.jobs.calibrate.fit.covariance import Interval, Linearised
-from pdd_engine.jobs.calibrate.fit.objective import FitObjective
+from pdd_engine.jobs.calibrate.fit.objective import Effort, FitObjective
 from pdd_engine.jobs.calibrate.fit.parameters.leakage_exponent import LeakageExponent
 from pdd_engine.model.arrays import FloatArray
 from pdd_engine.model.errors import ComputationError
@@ -13,7 +13,7 @@ from pdd_engine.model.progress import announce
 
 WIDEST_SPACING, CLOSEST_SPACING = 0.25, 0.005
 WIDENING_DISTANCE = 1.5  # spacings from the best fit, beyond which the spacing doubles
-RUNS_PER_POINT = 10
+PER_POINT = Effort(10, 0.2)
 FAR_OUTSIDE = 3.0  # times the cost at the interval's limit; the curve is not followed further
 
 
@@ -48,7 +48,7 @@ def trace(objective: FitObjective, fit: Linearised, cover: Interval) -> list[Pro
             move = _next_n1(last.n1, end, spacing) - last.n1
             announce("Testing other values of N1", f"{last.n1 + move:.2f}")
             try:
-                x = objective.minimise(last.x + move * tangent, others, RUNS_PER_POINT).x
+                x = objective.minimise(last.x + move * tangent, others, PER_POINT).x
             except ComputationError:
                 break
             tangent, last = (x - last.x) / move, profile_point(objective, x)

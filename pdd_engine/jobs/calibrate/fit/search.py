@@ -2,11 +2,12 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from pdd_engine.jobs.calibrate.fit.covariance import Interval, Linearised
-from pdd_engine.jobs.calibrate.fit.objective import FitObjective
+from pdd_engine.jobs.calibrate.fit.objective import ROUGHLY, FitObjective
 from pdd_engine.jobs.calibrate.fit.parameters.block import ParameterBlock
 from pdd_engine.jobs.calibrate.fit.parameters.unit_loss import UNIT_LOSS_RANGE
 from pdd_engine.jobs.calibrate.fit.parameters.vector import ParameterVector, Prior
@@ -18,7 +19,7 @@ from pdd_engine.model.errors import ComputationError
 from pdd_engine.model.progress import announce
 from pdd_engine.model.units import BAR, SECONDS_PER_DAY
 
-MOST_ROUNDS, MOST_RESTARTS, ROUGH_RUNS = 6, 2, 12
+MOST_ROUNDS, MOST_RESTARTS = 6, 2
 SIGNIFICANCE = 1e-3
 SETTLED = 0.1  # of the half-width of an interval
 WORTH_WIDENING = 2.0  # of `Linearised.support`, for a prior to give up its narrowest spread
@@ -41,6 +42,10 @@ class Fit:
     def parameters(self) -> ParameterVector:
         return self.objective.parameters
 
+    @cached_property
+    def linear(self) -> Linearised:
+        return Linearised.at(self.objective, self.x, self.free)
+
     def frees(self, *blocks: ParameterBlock) -> bool:
         """Whether any parameter of these is free."""
         return bool(self.free[self.parameters.mask(*blocks)].any())
@@ -53,7 +58,7 @@ def workable_start(simulator: ReplaySimulator, free: BoolArray) -> FloatArray:
     losses = free & parameters.mask(parameters.log_loss)
     dry = x.copy()
     dry[log_loss] = -np.inf
-    result, pipes = simulator.predict(dry).result, parameters.model.pipes
+    result, pipes = simulator.run(dry), parameters.model.pipes
     pressure = np.maximum(result.weights @ result.junction_pressure, 0)[pipes.junction]
     at_one = pipes.km * (pressure / BAR) ** pipes.n1
     per_unit = np.bincount(pipes.owner, at_one, len(log_loss)) / SECONDS_PER_DAY
@@ -79,7 +84,7 @@ def best_size(objective: FitObjective, start: FloatArray, free: BoolArray) -> Fl
         x = start.copy()
         x[losses] += np.log(ratio * simulator.pattern.mean_demand / leakage)
         with suppress(ComputationError):
-            if (cost := objective.cost(x)) < least:
+            if (cost := objective.quick_cost(x)) < least:
                 best, least = x, cost
     return best
 
@@ -108,9 +113,9 @@ def to_the_inflow(objective: FitObjective, x: FloatArray, free: BoolArray) -> Fi
     objective.simulator.settle_consumption(x)
     if objective.record.has(Measured.INFLOW):
         first = free if all(leading) else free & ~parameters.faults
+        light = replace(objective, simulator=objective.simulator.by_only(first))
         for moving in (first & ~parameters.mask(parameters.n1), first):
-            objective = objective.rescaled(x, leading)
-            x = objective.minimise(x, moving, ROUGH_RUNS).x
+            x = light.rescaled(x, leading).minimise(x, moving, ROUGHLY).x
     return Fit(objective, x, free, converged=False)
 
 
@@ -121,7 +126,7 @@ def to_all_loggers(fit: Fit) -> Fit:
         stages.insert(0, fit.free & ~fit.parameters.mask(fit.parameters.n1))
     for moving in stages:
         objective = objective.rescaled(x)
-        x = objective.minimise(x, moving, ROUGH_RUNS).x
+        x = objective.minimise(x, moving, ROUGHLY).x
     return replace(fit, objective=objective, x=x)
 
 
@@ -167,7 +172,7 @@ def on_engine(fit: Fit, engine: str) -> Fit:
         return fit
     announce(f"Confirming on the {engine} engine")
     objective = replace(fit.objective, engine=engine)
-    return replace(fit, objective=objective, x=objective.minimise(fit.x, fit.free, ROUGH_RUNS).x)
+    return replace(fit, objective=objective, x=objective.minimise(fit.x, fit.free, ROUGHLY).x)
 
 
 def with_consumption_checked(fit: Fit) -> Fit:
@@ -197,7 +202,7 @@ def traced(fit: Fit, everywhere: bool) -> tuple[Fit, list[ProfilePoint]]:
     """The curve of N1. If it passes a better fit, the search goes on from there."""
     n1 = fit.parameters.n1
     for _ in range(MOST_RESTARTS + 1):
-        linear = Linearised.at(fit.objective, fit.x, fit.free)
+        linear = fit.linear
         own = linear.interval(fit.x[n1.index], fit.parameters.unit(n1.index))
         cost = fit.objective.cost(fit.x)
         found = fit, trace(fit.objective, linear, Interval(*n1.bounds) if everywhere else own)

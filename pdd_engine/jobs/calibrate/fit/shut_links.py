@@ -18,7 +18,7 @@ from pdd_engine.jobs.calibrate.fit.left_out import (
     worst_misfit,
 )
 from pdd_engine.jobs.calibrate.fit.link_trials import (
-    Effort,
+    Breadth,
     Trial,
     best_trials,
     fitted,
@@ -26,6 +26,7 @@ from pdd_engine.jobs.calibrate.fit.link_trials import (
     rivals,
     shut_or_throttled,
 )
+from pdd_engine.jobs.calibrate.fit.objective import Effort
 from pdd_engine.jobs.calibrate.fit.parameters.throttles import MOST_THROTTLED
 from pdd_engine.jobs.calibrate.fit.screening import Screening, screen
 from pdd_engine.jobs.calibrate.fit.search import Fit, refined
@@ -43,7 +44,7 @@ GROSS_MISFIT = 100.0  # times the accuracy; first order then promises far less t
 LOST = 10.0  # times the accuracy, by which a fit that has gone astray misses a logger
 CLEARLY_BETTER = 2.0  # times less variance, in the mean over the loggers
 BENT = 0.1  # of a logarithm of friction or of leakage
-TO_DETECT, TO_LOCATE = Effort(8, 2, 4.0), Effort(12, SHORT_LIST + 1, 0.0)
+TO_DETECT, TO_LOCATE = Breadth(8, 2, 4.0), Breadth(12, SHORT_LIST + 1, 0.0)
 
 
 def with_shut_links(fit: Fit, as_given: Fit) -> tuple[Fit, list[tuple[int, ...]]]:
@@ -98,11 +99,13 @@ def _detected(fit: Fit, screenings: list[Screening]) -> Trial | None:
     unsteady = near_switching(record, screenings[0].prediction.result)
     objective = fit.objective.rescaled(fit.x)
     objective = replace(objective, left_out=left_out | unsteady, ignores_spikes=True)
-    without = replace(fit, objective=objective, x=objective.minimise(fit.x, fit.free, 3).x)
+    without = replace(
+        fit, objective=objective, x=objective.minimise(fit.x, fit.free, Effort(3, 0.5)).x
+    )
     is_gross = max(noise.scale for noise in objective.noises) > GROSS_MISFIT
-    effort = TO_LOCATE if is_gross else TO_DETECT
-    starts = [start for each in screenings for start in promising(without, without, each, effort)]
-    trials = best_trials(without, starts, effort.fits)
+    breadth = TO_LOCATE if is_gross else TO_DETECT
+    starts = [start for each in screenings for start in promising(without, without, each, breadth)]
+    trials = best_trials(without, starts, breadth.fits)
     if not trials:
         return None
     trial = trials[0] if trials[0].is_shut else shut_or_throttled(without, trials[0])

@@ -39,6 +39,7 @@ class ReplaySimulator:
         self.record, self.pattern = model.record, model.pattern
         self.parameters = ParameterVector(model)
         self.usual: UsualOperation | None = None
+        self.differentiated = np.ones(self.parameters.size, bool)
         self._last: Prediction | None = None
 
     def predict(self, x: FloatArray, engine: str = "native") -> "Prediction":
@@ -51,6 +52,16 @@ class ReplaySimulator:
         """`Prediction.values`, from a run that spends nothing on derivatives."""
         prediction = Prediction(self, x, "native")
         return prediction.read(solve(prediction.case, "native", HEADS_AND_FLOWS))
+
+    def run(self, x: FloatArray) -> Result:
+        """`Prediction.result`, likewise."""
+        return solve(Prediction(self, x, "native").case, "native", HEADS_AND_FLOWS)
+
+    def by_only(self, wanted: BoolArray) -> "ReplaySimulator":
+        """The same, but quicker: only the derivatives by these parameters can be relied on."""
+        other = self.with_model()
+        other.differentiated = wanted
+        return other
 
     def with_model(self, **changes: Any) -> "ReplaySimulator":
         """The same, with other values of the model's fields that are no parameters."""
@@ -189,6 +200,7 @@ class Prediction:
         directions = {
             block.first + number: direction
             for block in self.simulator.parameters.blocks
+            if self.simulator.differentiated[block.indices].any()
             for number, direction in enumerate(block.directions(self.model))
         }
         outflows = {i: each for i, each in directions.items() if isinstance(each, OutflowChange)}
@@ -198,7 +210,7 @@ class Prediction:
         watch = watching(loggers)._replace(
             changes=(scale, *outflows.values()), losses=tuple(losses.values())
         )
-        owners = np.array([*outflows, *losses])
+        owners = np.array([*outflows, *losses], np.int64)
         return Sensitivity(self.case, watch, HEADS_AND_FLOWS, lambda t: self._spread(t, owners))
 
     def _spread(self, times: IntArray, owners: IntArray) -> sparse.csr_array:

@@ -16,9 +16,9 @@ from pdd_engine.jobs.calibrate.fit.left_out import (
     reading_times,
     worst_misfit,
 )
-from pdd_engine.jobs.calibrate.fit.objective import FitObjective
+from pdd_engine.jobs.calibrate.fit.objective import ROUGHLY, FitObjective
 from pdd_engine.jobs.calibrate.fit.pump_hours import with_hours_as_logged
-from pdd_engine.jobs.calibrate.fit.search import ROUGH_RUNS, Fit, refined
+from pdd_engine.jobs.calibrate.fit.search import Fit, refined
 from pdd_engine.jobs.calibrate.loggers.replay import switched_by
 from pdd_engine.model.arrays import FloatArray
 from pdd_engine.model.controls import Status
@@ -81,7 +81,7 @@ def _rescaled(fit: Fit) -> Fit:
 
 def _roughly_fitted(fit: Fit) -> Fit:
     fit = _rescaled(fit)
-    return replace(fit, x=fit.objective.minimise(fit.x, fit.free, ROUGH_RUNS).x)
+    return replace(fit, x=fit.objective.minimise(fit.x, fit.free, ROUGHLY).x)
 
 
 def _at_logged_hours(fit: Fit, links: list[int]) -> Fit:

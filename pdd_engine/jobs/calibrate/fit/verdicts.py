@@ -80,9 +80,9 @@ class Assessor:
     def parameters(self) -> ParameterVector:
         return self.fit.parameters
 
-    @cached_property
+    @property
     def linear(self) -> Linearised:
-        return Linearised.at(self.fit.objective, self.fit.x, self.fit.free)
+        return self.fit.linear
 
     @cached_property
     def with_demand(self) -> Linearised:
@@ -190,7 +190,8 @@ class Assessor:
             return self._linearisations
         others = ~self.parameters.mask(n1)
         return [
-            Linearised.at(fit.objective, fit.x, each.free & others) for each in self._linearisations
+            Linearised.at(fit.objective, fit.x, each.free & others, each.noises)
+            for each in self._linearisations
         ]
 
     @cached_property

@@ -64,7 +64,6 @@ def _rougher(model: ReplayModel, groups: tuple[PipeGroup, ...]) -> tuple[LossCha
     """A pipe that is beyond a physical limit stays there."""
     network, value = model.operated.network, model.friction_by_link
     low, high = friction_limits(network, np.arange(len(value)))
-    slope = SCALES[network.options.friction].power * (
-        (low - ROOM <= value) & (value <= high + ROOM)
-    )
+    moves = (low - ROOM <= value) & (value <= high + ROOM)
+    slope = np.where(moves, SCALES[network.options.friction].power, 0.0)
     return tuple(LossChange(g.pipes, slope[g.pipes], np.zeros(len(g.pipes))) for g in groups)
