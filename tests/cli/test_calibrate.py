@@ -2,6 +2,7 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -38,7 +39,7 @@ def test_us_units_convert_every_table_and_warning(pdd_command, tmp_path):
     twin = Twin(days=1, step=HOUR, nights=(), pressures=("Meadow-6-1",))
     tank = pdd.simulate(TOWN, leakage=pdd.Leakage(unit_loss=twin.unit_loss)).pressure["Tank"]
     table = twin.logged().assign(Tank=tank.loc[twin.exact.index].to_numpy())
-    table["Meadow-6-1"] += 3
+    table["Meadow-6-1"] += np.resize([1.0, 5.0], len(table))  # no model follows that
     level = {"file": "loggers.csv", "column": "Tank", "quantity": "level", "at": "Tank"}
     scenario = twin.scenario(
         tmp_path,

@@ -13,7 +13,7 @@ from pdd_engine.model.progress import announce
 
 WIDEST_SPACING, CLOSEST_SPACING = 0.25, 0.005
 WIDENING_DISTANCE = 1.5  # spacings from the best fit, beyond which the spacing doubles
-PER_POINT = Effort(10, 0.2)
+PER_POINT, TO_MEET_TOTALS = Effort(10, 0.2), Effort(10, 1e-4)
 FAR_OUTSIDE = 3.0  # times the cost at the interval's limit; the curve is not followed further
 
 
@@ -41,6 +41,7 @@ def trace(objective: FitObjective, fit: Linearised, cover: Interval) -> list[Pro
     others, centre = fit.free & ~parameters.mask(parameters.n1), profile_point(objective, fit.x)
     half_width = fit.half_width(parameters.unit(n1))
     points, limit = [centre], centre.cost + FAR_OUTSIDE * allowed_rise(fit)
+    effort = PER_POINT if objective.record.loggers else TO_MEET_TOTALS
     for end in LeakageExponent.bounds:
         last, tangent = centre, fit.inverse_hessian[n1] / fit.inverse_hessian[n1, n1]
         spacing = float(np.clip(half_width, CLOSEST_SPACING, WIDEST_SPACING))
@@ -48,7 +49,7 @@ def trace(objective: FitObjective, fit: Linearised, cover: Interval) -> list[Pro
             move = _next_n1(last.n1, end, spacing) - last.n1
             announce("Testing other values of N1", f"{last.n1 + move:.2f}")
             try:
-                x = objective.minimise(last.x + move * tangent, others, PER_POINT).x
+                x = objective.minimise(last.x + move * tangent, others, effort).x
             except ComputationError:
                 break
             tangent, last = (x - last.x) / move, profile_point(objective, x)
