@@ -1,11 +1,16 @@
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
-import numba
 import numpy as np
 import pytest
 
 import pdd_engine as pdd
+from pdd_engine.engines.compiler.columns import packs
+from pdd_engine.engines.compiler.references import alone
+from pdd_engine.engines.jit import routine
+from pdd_engine.engines.lanes.arrays import padded
 from pdd_engine.engines.native.power import power
+from pdd_engine.engines.native.state import Floats
 from tests.support.epanet import head_error, stable_heads
 from tests.support.files import VILLAGE, village_with, write_inp
 
@@ -135,8 +140,19 @@ def test_a_run_past_the_limits_is_refused_at_once_with_what_to_change():
         pdd.simulate("epyt:L-TOWN", duration="5 years")
 
 
+class Powers(NamedTuple):
+    values: Floats
+    exponent: float
+
+
+@routine
+def raise_in_place(powers: Powers) -> None:
+    for i in packs(alone(powers).values, True):
+        powers.values[i] = power(powers.values[i], powers.exponent)
+
+
 def test_the_fast_power_is_as_good_as_it_claims():
     values = np.logspace(-14, 6, 5001)
-    fast = numba.njit(lambda x, n: np.array([power(each, n) for each in x]))
     for exponent in (-0.9, 0.852, 2.0):
-        assert fast(values, exponent) == pytest.approx(values**exponent, rel=2e-11)
+        raise_in_place(Powers(fast := padded(values), exponent))
+        assert fast == pytest.approx(values**exponent, rel=2e-11)

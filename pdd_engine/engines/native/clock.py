@@ -1,13 +1,15 @@
 """What happens between two solutions: patterns move on, tanks fill, and the next step is found."""
 
-from pdd_engine.engines.jit import inline, kernel
+from pdd_engine.engines.compiler.columns import packs
+from pdd_engine.engines.compiler.vectors import anywhere
+from pdd_engine.engines.jit import kernel, sweep
 from pdd_engine.engines.native.controls import operate, seconds_to_control, status_with_setting
 from pdd_engine.engines.native.records import Run
 from pdd_engine.engines.native.state import (
-    Draws,
     Equipment,
     Flows,
     Hydraulics,
+    Indices,
     Laws,
     Records,
     Schedule,
@@ -18,9 +20,10 @@ from pdd_engine.model.result import ENDED_BY_CLOCK, ENDED_BY_STEP_LENGTH
 
 
 @kernel
-def apply_patterns(hydraulics: Hydraulics, schedule: Schedule) -> None:
+def apply_patterns(hydraulics: Hydraulics, schedule: Schedule) -> bool:
+    """Returns whether a new period has begun, which calls for `set_demands`."""
     run, graph, equipment = hydraulics.run, hydraulics.graph, hydraulics.equipment
-    flows, draws = hydraulics.flows, hydraulics.draws
+    flows = hydraulics.flows
     period, factor = (run.time + run.pattern_start) // run.pattern_step, schedule.factor
     is_new = period != run.period
     # A period that began without supply has no scale yet, and finds it when the water comes.
@@ -31,7 +34,11 @@ def apply_patterns(hydraulics: Hydraulics, schedule: Schedule) -> None:
             factor[p] = schedule.pattern_values[first + period % (end - first)]
         if len(schedule.demand_scale):
             run.demand_scale = schedule.demand_scale[period % len(schedule.demand_scale)]
-        _set_demands(run, schedule, draws)
+        run.system_demand = 0.0
+        for g in range(len(schedule.group_factor)):
+            group = schedule.demands.groups[g]
+            schedule.group_factor[g] = factor[group.pattern] * group.sign * run.demand_multiplier
+            run.system_demand += group.size * max(schedule.group_factor[g], 0.0)
         for source in schedule.reservoirs:
             flows.head[source.node] = graph.elevation[source.node] * factor[source.pattern]
     first = len(flows.flow) - len(equipment.devices)
@@ -41,28 +48,37 @@ def apply_patterns(hydraulics: Hydraulics, schedule: Schedule) -> None:
             speed = factor[pattern]
             status = status_with_setting(graph.kind[k], flows.status[k], flows.setting[k], speed)
             operate(run, graph, equipment, flows, k, status, speed)
-    times = schedule.reference_times
+    return is_new
+
+
+@kernel
+def follow_reference(hydraulics: Hydraulics, schedule: Schedule, node_number: Indices) -> None:
+    run, times, reference = hydraulics.run, schedule.reference_times, hydraulics.draws.reference
+    before = run.reference_row
     while run.reference_row + 1 < len(times) and times[run.reference_row + 1] <= run.time:
         run.reference_row += 1
+    if run.reference_row != before:
+        pressure = schedule.reference_pressure[run.reference_row]
+        for j in range(len(reference)):
+            reference[j] = pressure[node_number[j]]
 
 
-@inline
-def _set_demands(run: Run, schedule: Schedule, draws: Draws) -> None:
-    asked, fed, total = draws.asked, draws.fed, 0.0
-    for j in range(len(asked)):
+@sweep
+def set_demands(hydraulics: Hydraulics, schedule: Schedule) -> None:
+    demands, asked, fed = schedule.demands, hydraulics.draws.asked, hydraulics.draws.fed
+    for j in packs(asked, True):
         asked[j] = fed[j] = 0.0
-    for group in schedule.demand_groups:
-        factor = schedule.factor[group.pattern] * group.sign
-        total_of, factor = (asked, factor) if factor >= 0 else (fed, -factor)
-        junction = schedule.demand_junction[group.first : group.end]
-        size = schedule.demand_size[group.first : group.end]
-        for d in range(len(size)):
-            total_of[junction[d]] += size[d] * factor
-    for j in range(len(asked)):
-        total += asked[j]
-    run.system_demand = total
-    if run.pressure_driven:  # EPANET limits the net demand
-        for j in range(len(asked)):
+    for g in range(len(demands.groups)):
+        group, factor = demands.groups[g], schedule.group_factor[g]
+        drawing, feeding = max(factor, 0.0), max(-factor, 0.0)
+        if anywhere(drawing > 0):
+            for d in range(group.first, group.end):
+                asked[demands.junction[d]] += demands.size[d] * drawing
+        if anywhere(feeding > 0):
+            for d in range(group.first, group.end):
+                fed[demands.junction[d]] += demands.size[d] * feeding
+    if hydraulics.draws.pressure_driven:  # EPANET limits the net demand
+        for j in packs(asked, True):
             asked[j], fed[j] = max(asked[j] - fed[j], 0.0), max(fed[j] - asked[j], 0.0)
 
 

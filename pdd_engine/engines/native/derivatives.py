@@ -1,39 +1,50 @@
 """Exact derivatives of one step's solution. `response.py` says by what, and of what."""
 
-from pdd_engine.engines.jit import driver, kernel
-from pdd_engine.engines.native.linear import clear_disturbance, linearise, respond
-from pdd_engine.engines.native.response import Derivatives, block_of, disturb, write_outputs
+from pdd_engine.engines.compiler.references import with_all_lanes
+from pdd_engine.engines.compiler.vectors import LANES
+from pdd_engine.engines.jit import kernel, routine
+from pdd_engine.engines.native.linear import clear_probes, respond
+from pdd_engine.engines.native.newton import linearise
+from pdd_engine.engines.native.response import Derivatives, disturb, write_outputs
 from pdd_engine.engines.native.state import Hydraulics, Laws
 from pdd_engine.engines.native.status import ACTIVE, CLOSED
-from pdd_engine.model.arrays import FloatArray
 from pdd_engine.model.valves import ENGAGING_DISTANCE
 
 
-@kernel
-def differentiate(
-    hydraulics: Hydraulics, laws: Laws, km: FloatArray, derivatives: Derivatives, row: int
-) -> None:
-    """Fill one row of the response: the outputs for each direction."""
-    matrix, flows = hydraulics.matrix, hydraulics.flows
-    response = derivatives.response[row]
+@routine
+def differentiate(hydraulics: Hydraulics, derivatives: Derivatives, row: int) -> None:
+    """Fill one row of the response: the outputs for each direction, `LANES` of them at a time."""
+    laws, flows, ends = hydraulics.laws, hydraulics.flows, derivatives.direction_ends
     for law in laws.table:
         law.solved_status = flows.status[law.link]
     if hydraulics.run.engaging:
         _engage_valves(hydraulics, laws)
     linearise(hydraulics)
-    for block in range(1, len(derivatives.direction_ends)):
-        rows = block_of(response, derivatives.direction_ends, block)
-        for member in range(len(rows)):
-            clear_disturbance(matrix, flows)
-            disturbance = disturb(hydraulics, laws, derivatives, block, member)
-            if disturbance.acts:
-                respond(hydraulics, disturbance.raised)
-                write_outputs(hydraulics, km, derivatives, disturbance, rows[member])
+    entered = 0
+    for block in range(1, len(ends)):
+        for member in range(ends[block] - ends[block - 1]):
+            if entered == 0:
+                clear_probes(hydraulics)
+            if disturb(hydraulics, derivatives, block, member, entered, row):
+                entered += 1
+            if entered == LANES:
+                _answer(hydraulics, derivatives, entered, row)
+                entered = 0
+    if entered > 0:
+        _answer(hydraulics, derivatives, entered, row)
     for law in laws.table:
         flows.status[law.link] = law.solved_status
 
 
-@driver
+@kernel
+def _answer(hydraulics: Hydraulics, derivatives: Derivatives, probes: int, row: int) -> None:
+    respond(hydraulics)
+    write_outputs(hydraulics, derivatives, probes, row)
+    for k in derivatives.loss_links:
+        with_all_lanes(hydraulics.probes[0]).flow_shift[k] = 0.0
+
+
+@kernel
 def _engage_valves(hydraulics: Hydraulics, laws: Laws) -> None:
     """Make active the valves that are only just open or shut, whose derivatives would vanish."""
     graph, flows = hydraulics.graph, hydraulics.flows

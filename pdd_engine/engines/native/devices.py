@@ -13,6 +13,7 @@ from pdd_engine.engines.native.state import (
     SHUT,
     STRAIGHT_LINES,
     Equipment,
+    Flows,
     Graph,
     Hydraulics,
 )
@@ -26,56 +27,56 @@ GREATEST_THROTTLE = 1e8 / FOOT**5
 
 
 @inline
-def holds_pressure(kind: int, status: int, setting: float) -> bool:
-    """Whether a link is a PRV or PSV that is fixing the head at one of its ends."""
-    regulating = (kind == LinkKind.PRV.value) | (kind == LinkKind.PSV.value)
-    return regulating & (status == Status.ACTIVE.value) & (setting != NO_SETTING)
+def is_holding(flows: Flows, regulator: int) -> bool:
+    """Whether a link that is a PRV or PSV is fixing the head at one of its ends."""
+    is_active = flows.status[regulator] == Status.ACTIVE.value
+    return is_active & (flows.setting[regulator] != NO_SETTING)
 
 
 @inline
-def held_and_free(graph: Graph, k: int) -> tuple[int, int]:
-    start, end = int(graph.start[k]), int(graph.end[k])
-    return (end, start) if graph.kind[k] == LinkKind.PRV.value else (start, end)
+def holds_pressure(graph: Graph, flows: Flows, k: int) -> bool:
+    """The same for any link."""
+    regulating = (graph.kind[k] == LinkKind.PRV.value) | (graph.kind[k] == LinkKind.PSV.value)
+    return regulating and is_holding(flows, k)
 
 
 @kernel
-def update_devices(hydraulics: Hydraulics) -> None:
-    """Also puts every held head at its valve's setting."""
-    run, graph = hydraulics.run, hydraulics.graph
-    equipment, flows = hydraulics.equipment, hydraulics.flows
-    first = len(flows.flow) - len(equipment.devices)
-    for index in range(len(equipment.devices)):
-        k, device = first + index, equipment.devices[index]
-        kind, status = graph.kind[k], flows.status[k]
-        flow, setting = flows.flow[k], flows.setting[k]
-        if holds_pressure(kind, status, setting):
-            held, _ = held_and_free(graph, k)
-            run.terms_current &= flows.head[held] == graph.elevation[held] + setting
-            flows.head[held] = graph.elevation[held] + setting
-            flows.loss[k], flows.gradient[k] = 0.0, HOLDING
-            continue
-        if status <= Status.CLOSED.value or (kind == LinkKind.PUMP.value and setting == 0):
-            loss, gradient = SHUT * flow, SHUT
-        elif kind == LinkKind.PUMP.value:
-            loss, gradient = pump_loss(device, equipment, flow, setting)
-        elif kind == LinkKind.GPV.value:
-            x, y, size = equipment.curve_x, equipment.curve_y, max(abs(flow), NO_FLOW)
-            intercept, slope = segment(x, y, device.curve_first, device.curve_end, size)
-            gradient = max(slope, OPEN_RESISTANCE)
-            loss = (intercept + gradient * size) * (-1.0 if flow < 0 else 1.0)
-        elif setting == NO_SETTING:
-            loss, gradient = _throttled(device.minor, flow)
-        elif kind == LinkKind.FCV.value and status == Status.ACTIVE.value:
-            loss, gradient = SHUT * (flow - setting), SHUT
-        elif kind == LinkKind.PBV.value and setting != 0 and device.minor * flow * flow <= setting:
-            loss, gradient = setting, RIGID
-        elif kind == LinkKind.TCV.value:
-            loss, gradient = _throttled(setting * device.per_velocity_head, flow)
-        elif kind == LinkKind.PCV.value:
-            loss, gradient = _throttled(flows.throttle[k], flow)
-        else:
-            loss, gradient = _throttled(device.minor, flow)
-        flows.loss[k], flows.gradient[k] = loss, gradient
+def hold_heads(hydraulics: Hydraulics) -> None:
+    """Put every held head at its valve's setting."""
+    run, graph, flows = hydraulics.run, hydraulics.graph, hydraulics.flows
+    for valve in graph.regulators:
+        head = graph.elevation[valve.held] + flows.setting[valve.link]
+        if is_holding(flows, valve.link) and flows.head[valve.held] != head:
+            flows.head[valve.held] = head
+            run.pipes_current = run.terms_current = False
+
+
+@inline
+def device_loss(hydraulics: Hydraulics, k: int) -> tuple[float, float]:
+    """The loss, and d loss / d flow."""
+    graph, equipment, flows = hydraulics.graph, hydraulics.equipment, hydraulics.flows
+    device = equipment.devices[k - len(hydraulics.pipes.resistance)]
+    kind, status, flow, setting = graph.kind[k], flows.status[k], flows.flow[k], flows.setting[k]
+    if status <= Status.CLOSED.value or (kind == LinkKind.PUMP.value and setting == 0):
+        return SHUT * flow, SHUT
+    if kind == LinkKind.PUMP.value:
+        return pump_loss(device, equipment, flow, setting)
+    if holds_pressure(graph, flows, k):
+        return 0.0, HOLDING
+    if kind == LinkKind.GPV.value:
+        x, y, size = equipment.curve_x, equipment.curve_y, max(abs(flow), NO_FLOW)
+        intercept, slope = segment(x, y, device.curve_first, device.curve_end, size)
+        gradient = max(slope, OPEN_RESISTANCE)
+        return (intercept + gradient * size) * (-1.0 if flow < 0 else 1.0), gradient
+    if setting == NO_SETTING:
+        return _throttled(device.minor, flow)
+    if kind == LinkKind.FCV.value and status == Status.ACTIVE.value:
+        return SHUT * (flow - setting), SHUT
+    if kind == LinkKind.PBV.value and setting != 0 and device.minor * flow * flow <= setting:
+        return setting, RIGID
+    if kind == LinkKind.TCV.value:
+        return _throttled(setting * device.per_velocity_head, flow)
+    return _throttled(flows.throttle[k] if kind == LinkKind.PCV.value else device.minor, flow)
 
 
 @inline

@@ -1,74 +1,108 @@
 """LU factorisation of the network's Jacobian, and solving with it.
 
-The matrix is kept as positive conductances. `lower` has those below the diagonal, then each
-junction's conductance to fixed heads (its ground); `upper` has those above. They differ only in
-the columns of nodes that a valve holds. The diagonal is never stored: each pivot is the sum of
-its column's conductances and ground (Grassmann, Taksar and Heyman's device). Nothing is ever
-subtracted, so a pipe of 1e-9 beside one of 1e6 loses no digits.
+The matrix is kept as positive conductances: those between junctions, and each junction's to fixed
+heads and to its pressure-dependent outflows (its ground). The diagonal is never stored: each pivot
+is the sum of its column's conductances and ground (Grassmann, Taksar and Heyman's device). Nothing
+is ever subtracted, so a pipe of 1e-9 beside one of 1e6 loses no digits.
+
+Eliminating a junction hands its ground and its inflow to its neighbours, and joins them to each
+other. Nine in ten are the tip of a tree, or lie along a chain of pipes, where that is a closed
+formula. So trees and chains leave the matrix exactly, with their leaks.
+
+The matrix is symmetric but for the columns of nodes that a valve holds. Those nodes, and all whose
+elimination waits for them, come last. Only there is `upper` kept apart from `lower`.
 """
 
-import numpy as np
-
-from pdd_engine.engines.jit import kernel
-from pdd_engine.engines.native.state import Matrix
-
-ONE = np.uint64(1)
+from pdd_engine.engines.jit import inline
+from pdd_engine.engines.native.state import LaneFloats, Matrix
 
 
-@kernel
-def factorise(matrix: Matrix) -> None:
-    first, row, target = matrix.first, matrix.row, matrix.target
-    lower, upper = matrix.lower, matrix.upper
-    ground = lower[len(row) :]
-    update = np.uint64(0)
-    for i in range(len(matrix.inverse_pivot)):
-        begin, end = np.uint64(first[i]), np.uint64(first[i + 1])
-        if end - begin == 2:  # by far the commonest column: a junction along a main
-            last, t = begin + ONE, target[update]
-            inverse = matrix.inverse_pivot[i] = 1 / (ground[i] + lower[begin] + lower[last])
-            below, above = lower[begin] * inverse, upper[begin] * inverse
-            last_below, last_above = lower[last], upper[last]
-            ground[row[begin]] += above * ground[i]
-            ground[row[last]] += last_above * inverse * ground[i]
-            lower[t] += last_below * above
-            upper[t] += last_above * below
-            lower[begin], upper[begin] = below, above
-            lower[last], upper[last] = last_below * inverse, last_above * inverse
-            update += ONE
-            continue
-        pivot = ground[i]
-        e = begin
-        while e < end:
-            pivot += lower[e]
-            e += ONE
-        inverse = matrix.inverse_pivot[i] = 1 / pivot
-        grounded = ground[i] * inverse
-        e = begin
-        while e < end:
+@inline
+def eliminate_symmetric(matrix: Matrix) -> int:
+    """Also carries the right-hand side forward. Returns how many of the targets it has used."""
+    sparsity, lower, ground, inflow = matrix.sparsity, matrix.lower, matrix.ground, matrix.rise
+    row, target, update, end = sparsity.row, sparsity.target, 0, 0
+    for i in range(sparsity.symmetric):
+        begin, end = end, sparsity.first[i + 1]
+        if end - begin == 2:  # along a chain: two conductances in series
+            one, other, joint = row[begin], row[begin + 1], target[update]
+            near, far, grounded, passed = lower[begin], lower[begin + 1], ground[i], inflow[i]
+            inverse = ground[i] = 1 / (grounded + near + far)
+            near_share, far_share = near * inverse, far * inverse
+            ground[one] += near_share * grounded
+            inflow[one] += near_share * passed
+            ground[other] += far_share * grounded
+            inflow[other] += far_share * passed
+            lower[joint] += near_share * far
+            update += 1
+        elif end - begin == 1:  # the tip of a tree
+            parent, near, grounded, passed = row[begin], lower[begin], ground[i], inflow[i]
+            inverse = ground[i] = 1 / (grounded + near)
+            ground[parent] += near * inverse * grounded
+            inflow[parent] += near * inverse * passed
+        else:
+            grounded, passed = ground[i], inflow[i]
+            inverse = ground[i] = 1 / _pivot(lower, begin, end, grounded)
+            for e in range(begin, end):
+                share = lower[e] * inverse
+                ground[row[e]] += share * grounded
+                inflow[row[e]] += share * passed
+                for f in range(e + 1, end):
+                    lower[target[update]] += share * lower[f]
+                    update += 1
+    return update
+
+
+@inline
+def eliminate_rest(matrix: Matrix, update: int) -> None:
+    sparsity, lower, upper = matrix.sparsity, matrix.lower, matrix.upper
+    row, target, ground, inflow = sparsity.row, sparsity.target, matrix.ground, matrix.rise
+    for i in range(sparsity.symmetric, len(ground)):
+        begin, end = sparsity.first[i], sparsity.first[i + 1]
+        grounded, passed = ground[i], inflow[i]
+        inverse = ground[i] = 1 / _pivot(lower, begin, end, grounded)
+        for e in range(begin, end):
             below, above = lower[e] * inverse, upper[e] * inverse
-            ground[row[e]] += upper[e] * grounded
-            f = e + ONE
-            while f < end:
-                lower[target[update]] += lower[f] * above
-                upper[target[update]] += upper[f] * below
-                update += ONE
-                f += ONE
-            lower[e], upper[e] = below, above
-            e += ONE
+            ground[row[e]] += above * grounded
+            inflow[row[e]] += below * passed
+            for f in range(e + 1, end):
+                entry = target[update]
+                lower[entry] += above * lower[f]
+                upper[entry] += below * upper[f]
+                update += 1
 
 
-@kernel
-def substitute(matrix: Matrix) -> None:
-    """Solve for `unknown`, with zero at fixed heads. This uses up `net_inflow`."""
-    row, column, b, x = matrix.row, matrix.column, matrix.net_inflow, matrix.unknown
-    count, entries = len(matrix.inverse_pivot), len(row)
-    # Flat loops over the entries: nested ones of length one or two cost more than their work.
-    for e in range(entries):
-        b[row[e]] += matrix.lower[e] * b[column[e]]
-    for i in range(count):
-        x[i] = b[i] * matrix.inverse_pivot[i]
-    for back in range(entries):
-        entry = np.uint64(entries - 1 - back)
-        x[column[entry]] += matrix.upper[entry] * x[row[entry]]
-    for i in range(count, len(x)):
-        x[i] = 0.0
+@inline
+def _pivot(lower: LaneFloats, begin: int, end: int, grounded: float) -> float:
+    pivot = grounded
+    for e in range(begin, end):
+        pivot += lower[e]
+    return pivot
+
+
+@inline
+def carry_forward(matrix: Matrix, inflow: LaneFloats) -> None:
+    """Do to another right-hand side what the elimination did to its own."""
+    first, row = matrix.sparsity.first, matrix.sparsity.row
+    for i in range(len(matrix.ground)):
+        passed = inflow[i] * matrix.ground[i]
+        for e in range(first[i], first[i + 1]):
+            inflow[row[e]] += matrix.lower[e] * passed
+
+
+@inline
+def substitute_back(
+    matrix: Matrix, upper: LaneFloats, rise: LaneFloats, low: int, high: int
+) -> None:
+    """Turn the inflows that were carried forward into the unknowns, from `high` down to `low`."""
+    first, row = matrix.sparsity.first, matrix.sparsity.row
+    for i in range(high - 1, low - 1, -1):
+        begin, end, total = first[i], first[i + 1], rise[i]
+        if end - begin == 2:
+            total += upper[begin] * rise[row[begin]] + upper[begin + 1] * rise[row[begin + 1]]
+        elif end - begin == 1:
+            total += upper[begin] * rise[row[begin]]
+        else:
+            for e in range(begin, end):
+                total += upper[e] * rise[row[e]]
+        rise[i] = total * matrix.ground[i]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pdd_engine.engines.lanes.arrays import padded, padded_length
 from pdd_engine.engines.native import records, state
 from pdd_engine.engines.native.headloss import HAZEN_WILLIAMS_EXPONENT
 from pdd_engine.engines.native.ordering import plan_elimination
@@ -29,7 +30,7 @@ _FIXED_OF_LINKS = (
 
 
 def indices(values: IntArray) -> state.Indices:
-    return np.ascontiguousarray(values, np.uint32)
+    return padded(np.asarray(values, np.uint32))
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ def frame_of(network: Network) -> "Frame":
     columns = [getattr(network.nodes, name).tobytes() for name in _FIXED_OF_NODES]
     columns += [getattr(network.links, name).tobytes() for name in _FIXED_OF_LINKS]
     columns.append(network.links.minor_loss[~network.is_pipe].tobytes())
-    return _frame(_Pipework(network, (columns, network.tanks, network.curves, network.options)))
+    options = network.options._replace(demand_multiplier=1.0)
+    return _frame(_Pipework(network, (columns, network.tanks, network.curves, options)))
 
 
 @remembered
@@ -59,37 +61,47 @@ class Frame:
     def __init__(self, network: Network) -> None:
         links, count = network.links, network.junction_count
         inner = (links.start < count) & (links.end < count)
-        plan = plan_elimination(count, links.start[inner], links.end[inner])
+        regulating = (links.kind == LinkKind.PRV.value) | (links.kind == LinkKind.PSV.value)
+        valve_ends = np.r_[links.start[regulating], links.end[regulating]]
+        plan = plan_elimination(count, links.start[inner], links.end[inner], valve_ends)
         self.node_order = np.r_[plan.position, np.arange(count, len(network.nodes))]
         self.node_number = np.argsort(self.node_order)
         start, end = self.node_order[links.start], self.node_order[links.end]
-        grounded = len(plan.row) + np.minimum(np.minimum(start, end), count)
+        grounded = padded_length(len(plan.row)) + np.minimum(np.minimum(start, end), count)
         slot = np.where(inner, plan.entry(start, end), grounded)
         self.link_number = np.lexsort((slot, ~network.is_pipe))
         self.link_order = np.argsort(self.link_number)
 
-        column = np.repeat(np.arange(count), np.diff(plan.first))
-        self.structure = tuple(
-            map(indices, (plan.first, plan.row, column, plan.target, slot[self.link_number]))
-        )
+        structure = plan.first, plan.row, plan.target, slot[self.link_number]
+        self.sparsity = state.Sparsity._make((*map(indices, structure), plan.symmetric))
         self.tank_of = {tank.node: index for index, tank in enumerate(network.tanks)}
         self.graph = self._graph(network, start[self.link_number], end[self.link_number])
         self.self_acting = _self_acting(network)
         self.equipment = self._equipment(network)
-        self.orders = tuple(map(indices, (self.node_order, self.link_order, self.link_number)))
+        has_curve = (links.kind == LinkKind.PUMP.value) & (links.curve != NONE)
+        self.restart_flow = np.where(has_curve[self.link_number], self.equipment.start_flow, 0.0)
+        orders = self.node_order, self.node_number, self.link_order, self.link_number
+        devices, pumps = self.link_order[~network.is_pipe], self.link_order[network.pumps]
+        self.orders = tuple(map(indices, (*orders, devices, pumps)))
 
     def _graph(self, network: Network, start: IntArray, end: IntArray) -> state.Graph:
         ends, nodes = np.r_[start, end], len(network.nodes)
         fixed = range(network.junction_count, nodes)
+        kind = network.links.kind[self.link_number].astype(np.int8)
+        regulators = [
+            (k, end[k], start[k], True) if kind[k] == LinkKind.PRV else (k, start[k], end[k], False)
+            for k in np.flatnonzero((kind == LinkKind.PRV.value) | (kind == LinkKind.PSV.value))
+        ]
         return state.Graph(
             start=indices(start),
             end=indices(end),
             link_first=indices(np.r_[0, np.cumsum(np.bincount(ends, minlength=nodes))]),
             links_at=indices(np.argsort(ends, kind="stable") % len(start)),
-            kind=network.links.kind[self.link_number].astype(np.int8),
-            elevation=network.nodes.elevation[self.node_number],
+            kind=kind,
+            elevation=padded(network.nodes.elevation[self.node_number]),
             detached=indices(self.node_order[np.flatnonzero(detached(network))]),
             tank_of=np.array([self.tank_of.get(node, NONE) for node in fixed], np.int64),
+            regulators=np.array(regulators, records.REGULATOR),
         )
 
     def pipes(self, network: Network) -> state.Pipes:
@@ -104,11 +116,13 @@ class Frame:
             resistance = length / (2 * GRAVITY_FT * bore * (area * cfs) ** 2)
         else:
             resistance = length * (roughness / (1.49 * area * cfs)) ** 2 * (bore / 4) ** -1.333
+        minor = links.minor_loss[pipes] * loss_per_velocity_head(links.diameter[pipes], cfs)
         return state.Pipes(
-            resistance=resistance,
-            minor=links.minor_loss[pipes] * loss_per_velocity_head(links.diameter[pipes], cfs),
-            roughness=roughness / (bore * FOOT),
-            reynolds=bore / (area * cfs * VISCOSITY_FT * options.viscosity),
+            friction=int(options.friction),
+            resistance=padded(resistance),
+            minor=padded(minor),
+            roughness=padded(roughness / (bore * FOOT)),
+            reynolds=padded(bore / (area * cfs * VISCOSITY_FT * options.viscosity)),
         )
 
     def _equipment(self, network: Network) -> state.Equipment:
@@ -159,16 +173,14 @@ class Frame:
             return (*shape, full, empty, volumes[2], tank.closes_when_empty, leak, volumes[3])
 
         tanks = np.array([tank_record(tank) for tank in network.tanks], records.TANK)
-        at_sources = ~network.is_pipe | (
-            np.maximum(links.start, links.end) >= network.junction_count
-        )
+        at_source = np.maximum(links.start, links.end) >= network.junction_count
         return state.Equipment(
             devices=devices,
             tanks=tanks,
             curve_x=np.array(x, float),
             curve_y=np.array(y, float),
             start_flow=start_flow[self.link_number],
-            at_sources=indices(self.link_order[at_sources]),
+            source_pipes=indices(self.link_order[at_source & network.is_pipe]),
             self_acting=indices(np.sort(self.link_order[self.self_acting])),
         )
 

@@ -5,12 +5,13 @@
     Darcy-Weisbach   h = f(Re) r |q| q
 
 plus a minor loss m |q| q. A closed pipe keeps a tiny conductance, so that the heads behind it
-stay defined. Each loop is free of branches, and vectorises.
+stay defined. A link's number `k` is one number, or a pack of them.
 """
 
 import math
 
-from pdd_engine.engines.jit import inline, kernel
+from pdd_engine.engines.compiler.vectors import anywhere, where
+from pdd_engine.engines.jit import inline
 from pdd_engine.engines.native.power import LN2, log2, power
 from pdd_engine.engines.native.state import LEAST_GRADIENT, SHUT, Flows, Pipes
 from pdd_engine.model.controls import Status
@@ -22,36 +23,27 @@ TRICKLE = 1e-30  # keeps logarithms finite
 LOG10_OF_2 = math.log10(2)
 
 
-@kernel
-def update_pipes(pipes: Pipes, flows: Flows, friction: int) -> None:
-    count = len(pipes.resistance)
-    if friction == Friction.HAZEN_WILLIAMS:
-        for k in range(count):
-            size = max(abs(flows.flow[k]), TRICKLE)
-            per_flow = pipes.resistance[k] * power(size, HAZEN_WILLIAMS_EXPONENT - 1)
-            _store(flows, k, per_flow, HAZEN_WILLIAMS_EXPONENT, pipes.minor[k] * size)
-    elif friction == Friction.CHEZY_MANNING:
-        for k in range(count):
-            size = abs(flows.flow[k])
-            _store(flows, k, pipes.resistance[k] * size, 2.0, pipes.minor[k] * size)
-    else:
-        for k in range(count):
-            size = max(abs(flows.flow[k]), TRICKLE)
-            factor, elasticity = _friction_factor(size * pipes.reynolds[k], pipes.roughness[k])
-            per_flow = factor * pipes.resistance[k] * size
-            _store(flows, k, per_flow, 2 + elasticity, pipes.minor[k] * size)
-
-
 @inline
-def _store(flows: Flows, k: int, per_flow: float, exponent: float, minor: float) -> None:
-    """`per_flow` is friction loss over flow, which locally grows as flow^exponent."""
-    linear = per_flow * exponent < LEAST_GRADIENT
-    per_flow = LEAST_GRADIENT / exponent if linear else per_flow
-    gradient = (per_flow if linear else per_flow * exponent) + 2 * minor
-    closed = flows.status[k] <= Status.CLOSED.value
-    flows.loss[k] = (SHUT if closed else per_flow + minor) * flows.flow[k]
-    flows.gradient[k] = SHUT if closed else gradient
-    flows.curvature[k] = 0.0 if closed else gradient - per_flow - minor
+def pipe_loss(pipes: Pipes, flows: Flows, k: int) -> tuple[float, float, float]:
+    """The loss, d loss / d flow, and how far that slope exceeds loss / flow."""
+    flow = flows.flow[k]
+    size = max(abs(flow), TRICKLE)
+    # Friction loss over flow. Locally the loss grows as flow^exponent.
+    if pipes.friction == Friction.HAZEN_WILLIAMS.value:
+        per_flow = pipes.resistance[k] * power(size, HAZEN_WILLIAMS_EXPONENT - 1)
+        exponent = HAZEN_WILLIAMS_EXPONENT
+    elif pipes.friction == Friction.CHEZY_MANNING.value:
+        per_flow, exponent = pipes.resistance[k] * size, 2.0
+    else:
+        factor, elasticity = _friction_factor(size * pipes.reynolds[k], pipes.roughness[k])
+        per_flow, exponent = factor * pipes.resistance[k] * size, 2 + elasticity
+    slope = per_flow * exponent
+    if anywhere(slope < LEAST_GRADIENT):  # so slow a flow has a loss in proportion to it
+        per_flow = where(slope < LEAST_GRADIENT, LEAST_GRADIENT / exponent, per_flow)
+        slope = where(slope < LEAST_GRADIENT, per_flow, slope)
+    minor, closed = pipes.minor[k] * size, flows.status[k] <= Status.CLOSED.value
+    chord, gradient = where(closed, SHUT, per_flow + minor), where(closed, SHUT, slope + 2 * minor)
+    return chord * flow, gradient, gradient - chord
 
 
 @inline
@@ -60,7 +52,7 @@ def _friction_factor(reynolds: float, roughness: float) -> tuple[float, float]:
     viscous = 5.74 * power(max(reynolds, TURBULENT_LIMIT), -0.9)
     argument = roughness / 3.7 + viscous
     logarithm = log2(argument)
-    turbulent = 0.25 / (logarithm * LOG10_OF_2) ** 2
+    turbulent = 0.25 / LOG10_OF_2**2 / (logarithm * logarithm)
     turbulent_elasticity = 1.8 * viscous / (argument * logarithm * LN2)
 
     t = min(max(reynolds / LAMINAR_LIMIT - 1, 0.0), 1.0)
@@ -72,18 +64,18 @@ def _friction_factor(reynolds: float, roughness: float) -> tuple[float, float]:
     between_elasticity = (start_slope + t * (2 * square + 3 * t * cube)) * (1 + t) / between
 
     laminar = reynolds <= LAMINAR_LIMIT
-    return 64 / reynolds if laminar else between, -1.0 if laminar else between_elasticity
+    return where(laminar, 64 / reynolds, between), where(laminar, -1.0, between_elasticity)
 
 
 @inline
-def loss_per_log_roughness(pipes: Pipes, flows: Flows, friction: int, k: int) -> float:
+def loss_per_log_roughness(pipes: Pipes, flows: Flows, k: int) -> float:
     """d loss / d ln roughness of an open pipe, at its present flow."""
     flow = flows.flow[k]
     size = max(abs(flow), TRICKLE)
-    if friction == Friction.DARCY_WEISBACH.value:
+    if pipes.friction == Friction.DARCY_WEISBACH.value:
         slope = _factor_per_log_roughness(size * pipes.reynolds[k], pipes.roughness[k])
         return slope * pipes.resistance[k] * size * flow
-    if friction == Friction.CHEZY_MANNING.value:
+    if pipes.friction == Friction.CHEZY_MANNING.value:
         return 2 * pipes.resistance[k] * size * flow
     per_flow = pipes.resistance[k] * power(size, HAZEN_WILLIAMS_EXPONENT - 1)
     return -HAZEN_WILLIAMS_EXPONENT * per_flow * flow

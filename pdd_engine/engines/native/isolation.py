@@ -4,21 +4,24 @@ They draw nothing. But the links around them must still react to their demand, o
 reopen, so status checks see the head that such a part would fall to, not the one that was solved.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from pdd_engine.engines.jit import entry, inline, kernel
+from pdd_engine.engines.jit import inline, kernel, routine
 from pdd_engine.engines.native.power import exp2, log2
 from pdd_engine.engines.native.state import (
     CLOSED_CONDUCTANCE,
     Districts,
+    Flags,
     Flows,
     Graph,
     Hydraulics,
-    Indices,
+    Integers,
     Records,
 )
 from pdd_engine.engines.native.wells import supply_from_wells
-from pdd_engine.model.arrays import BoolArray, IntArray
+from pdd_engine.model.arrays import IntArray
 from pdd_engine.model.controls import Status
 from pdd_engine.model.units import FOOT
 
@@ -26,12 +29,20 @@ SUCTION = 1e6  # m of fall in a part with demand, or of rise in one whose demand
 SEALED = 1e9  # the level of a part that nothing drains
 
 
-@entry
-def number_districts(start: Indices, end: Indices, can_close: BoolArray, of_node: IntArray) -> int:
+class Gates(NamedTuple):
+    """Which links can close, and room for the district of each node."""
+
+    can_close: Flags
+    of_node: Integers
+
+
+@routine
+def number_districts(graph: Graph, gates: Gates) -> int:
     """Fill `of_node`, numbering the districts by their first nodes. Returns how many there are.
 
     scipy does the same, but takes longer to set out than a small network takes to lay out.
     """
+    start, end, can_close, of_node = graph.start, graph.end, gates.can_close, gates.of_node
     for node in range(len(of_node)):
         of_node[node] = node  # for now, an earlier node of the same district, or itself
     for k in range(len(start)):
@@ -75,7 +86,7 @@ def _any_without_supply(table: Records) -> bool:
 def find_cut_off(hydraulics: Hydraulics) -> bool:
     """Returns whether any junction gained or lost its supply."""
     run, graph, districts = hydraulics.run, hydraulics.graph, hydraulics.districts
-    flows, terms, draws = hydraulics.flows, hydraulics.terms, hydraulics.draws
+    flows = hydraulics.flows
     table, of_node = districts.table, districts.of_node
     for d in range(len(table)):
         table[d].root, table[d].supplied, table[d].draw, table[d].level = d, False, 0.0, SEALED
@@ -89,26 +100,32 @@ def find_cut_off(hydraulics: Hydraulics) -> bool:
         table[table[d].root].supplied |= table[d].has_source
         table[table[d].root].customers |= table[d].has_customers
     was_cut_off, run.any_lone_wells = run.any_cut_off, False
-    if _any_without_supply(table):
-        supply_from_wells(hydraulics)
-    run.any_cut_off = _any_without_supply(table)
-    if not (was_cut_off or run.any_cut_off):
-        return False
+    return (was_cut_off or _any_without_supply(table)) and _mark_cut_off(hydraulics)
 
-    changed = False
-    for j in range(len(draws.supplied)):
-        part = table[table[of_node[j]].root]
-        changed |= draws.supplied[j] != part.supplied
-        draws.supplied[j] = part.supplied
-        if part.supplied or part.fed > 0:
-            continue
-        if not run.pressure_driven:
-            part.draw += draws.asked[j]
-        elif draws.asked[j] > 0:
-            part.level = min(part.level, graph.elevation[j] + draws.minimum_pressure[j])
-        for t in range(len(terms.role)):
-            if terms.given[t, j] > 0:
-                part.level = min(part.level, graph.elevation[j])
+
+@routine
+def _mark_cut_off(hydraulics: Hydraulics) -> bool:
+    run, graph, districts = hydraulics.run, hydraulics.graph, hydraulics.districts
+    terms, draws, table, changed = hydraulics.terms, hydraulics.draws, districts.table, False
+    supply_from_wells(hydraulics)
+    run.any_cut_off = _any_without_supply(table)
+    for district in table:
+        part = table[district.root]
+        for member in range(district.first, district.end):
+            j = districts.members[member]
+            if part.supplied and draws.supplied[j]:  # and so have the district's others
+                break
+            changed |= draws.supplied[j] != part.supplied
+            draws.supplied[j] = part.supplied
+            if part.supplied or part.fed > 0:
+                continue
+            if not draws.pressure_driven:
+                part.draw += draws.asked[j]
+            elif draws.asked[j] > 0:
+                part.level = min(part.level, graph.elevation[j] + draws.minimum_pressure[j])
+            for t in range(len(terms.role)):
+                if terms.given[t][j] > 0:
+                    part.level = min(part.level, graph.elevation[j])
     return changed
 
 

@@ -1,19 +1,29 @@
-"""The two halves of a Newton iteration over the whole network: measure the error, take a step."""
+"""Around a Newton step: linearising all that has changed, and measuring the error."""
 
-from pdd_engine.engines.jit import driver, kernel
-from pdd_engine.engines.native.devices import update_devices
-from pdd_engine.engines.native.factor import factorise, substitute
-from pdd_engine.engines.native.headloss import update_pipes
+from pdd_engine.engines.jit import kernel, routine
+from pdd_engine.engines.native.devices import hold_heads
 from pdd_engine.engines.native.isolation import find_cut_off
-from pdd_engine.engines.native.newton import (
-    advance,
-    assemble,
-    balance_links,
-    rebalance_links,
-    split_solution,
+from pdd_engine.engines.native.links import (
+    RUNNING_CONDUCTANCE,
+    linearise_devices,
+    linearise_pipes,
+    renew_pipes,
 )
-from pdd_engine.engines.native.outflow import set_coefficients, update_outflows
-from pdd_engine.engines.native.state import CLOSED_CONDUCTANCE, NO_FLOW, START_PRESSURE, Hydraulics
+from pdd_engine.engines.native.outflow import (
+    absorb_leakage,
+    limit_by_pressure,
+    split_demand,
+    update_outflows,
+)
+from pdd_engine.engines.native.records import MEASURING
+from pdd_engine.engines.native.state import (
+    CLOSED_CONDUCTANCE,
+    CONSTANT_POWER,
+    NO_FLOW,
+    START_PRESSURE,
+    Hydraulics,
+    Team,
+)
 from pdd_engine.engines.native.status import CLOSED
 from pdd_engine.model.result import STARVING_DROP
 
@@ -21,38 +31,52 @@ HEAD_PER_FLOW_TOLERANCE = 1000.0  # m of summed head error allowed per unit of r
 
 
 @kernel
-def measure_error(hydraulics: Hydraulics, use_chords: bool) -> tuple[float, bool]:
-    """Linearise links and outflows where they stand. Returns the error, and if that is converged.
+def measure(team: Team) -> None:
+    """Linearise pipes and outflows in the lanes that wait for it. `flow_error` does the rest."""
+    first = team.lanes[0]
+    splitting = pipes_due = finding_scale = False
+    for hydraulics in team.lanes:
+        run, progress = hydraulics.run, hydraulics.progress
+        if progress.stage == MEASURING:
+            supply_changed = _update_supply(hydraulics)
+            progress.splitting, progress.outflow_error = progress.starting or supply_changed, 0.0
+            progress.disturbed |= progress.splitting
+            hold_heads(hydraulics)
+            splitting |= progress.splitting
+            pipes_due |= not run.pipes_current
+            finding_scale |= run.finding_scale
+    if splitting:
+        split_demand(first)
+    if pipes_due:
+        linearise_pipes(first)
+    if len(first.terms.role) or first.draws.follows_pressure:
+        update_outflows(first)
+    if finding_scale:
+        absorb_leakage(first)
+    if first.draws.pressure_driven:
+        limit_by_pressure(first)
+
+
+@kernel
+def flow_error(hydraulics: Hydraulics) -> tuple[float, bool]:
+    """The error of one lane, and whether that is converged.
 
     The error is the flow that one more iteration could still move, over the sum of all flows.
     """
     run, progress = hydraulics.run, hydraulics.progress
-    supply_changed = _update_supply(hydraulics)
-    if progress.starting or supply_changed:
-        set_coefficients(hydraulics)
-        progress.disturbed = True
-    update_devices(hydraulics)
-    # A solution starts where the last one ended, so most links are linearised already.
-    pipes_linearised = progress.starting and run.pipes_current and run.terms_current
-    if not run.pipes_current:
-        update_pipes(hydraulics.pipes, hydraulics.flows, run.friction)
-        run.pipes_current = True
-    outflow_error = update_outflows(hydraulics)
-    link_error = total_flow = head_error = 0.0
-    if pipes_linearised:
-        rebalance_links(hydraulics, hydraulics.equipment.at_sources)
-    else:
-        link_error, total_flow, head_error = balance_links(hydraulics, use_chords)
-
-    flow_error = link_error + outflow_error + progress.held_back
-    error = flow_error / (total_flow + NO_FLOW / run.tolerance)
-    is_small = max(error, head_error / HEAD_PER_FLOW_TOLERANCE) <= run.tolerance
-    converged = is_small and not progress.disturbed
-    progress.starting = progress.disturbed = False
+    if run.pipes_current:  # as when a solution starts where the last one ended
+        renew_pipes(hydraulics)
+    mismatch, total_flow, head_error = linearise_devices(hydraulics)
+    mismatch += progress.link_error + progress.outflow_error + progress.held_back
+    error = mismatch / (total_flow + progress.total_flow + NO_FLOW / run.tolerance)
+    heads_agree = head_error + progress.head_error <= HEAD_PER_FLOW_TOLERANCE * run.tolerance
+    converged = error <= run.tolerance and heads_agree and not progress.disturbed
+    run.pipes_current = run.gates_current = run.terms_current = run.coefficients_current = True
+    progress.starting = progress.disturbed = progress.splitting = progress.predicting = False
     return error, converged
 
 
-@driver
+@kernel
 def _update_supply(hydraulics: Hydraulics) -> bool:
     """Returns whether any junction gained or lost its supply."""
     run = hydraulics.run
@@ -63,29 +87,30 @@ def _update_supply(hydraulics: Hydraulics) -> bool:
     changed = find_cut_off(hydraulics)
     run.links_switched = False
     if changed:
-        run.terms_current = False
+        run.terms_current = run.coefficients_current = False
     return changed
 
 
 @kernel
-def newton_step(hydraulics: Hydraulics, damping: float) -> float:
-    """Move heads and flows. Returns the largest change of head at a working valve's free end."""
-    run, progress = hydraulics.run, hydraulics.progress
-    assemble(hydraulics)
-    factorise(hydraulics.matrix)
-    substitute(hydraulics.matrix)
-    valve_step = split_solution(hydraulics, hydraulics.flows.balanced_flow)
-    progress.held_back = advance(hydraulics, damping)
-    if valve_step < STARVING_DROP:  # what went into the tie that `assemble` gives a free end
-        progress.held_back += valve_step * CLOSED_CONDUCTANCE
+def finish_step(hydraulics: Hydraulics) -> None:
+    """What is left of a Newton step for each lane to do by itself."""
+    run, progress, flows = hydraulics.run, hydraulics.progress, hydraulics.flows
+    devices, first = hydraulics.equipment.devices, len(hydraulics.pipes.resistance)
+    for k in range(first, len(flows.flow)):
+        # At constant power the law has a second, unphysical branch at reverse flow.
+        at_constant_power = devices[k - first].pump_law == CONSTANT_POWER
+        if at_constant_power and flows.conductance[k] > RUNNING_CONDUCTANCE and flows.flow[k] < 0:
+            progress.held_back -= flows.flow[k]
+            flows.flow[k] = flows.previous_flow[k] / 2
+    if progress.valve_step < STARVING_DROP:  # what went into the tie that a free end is given
+        progress.held_back += progress.valve_step * CLOSED_CONDUCTANCE
     progress.iteration += 1
     progress.since_check += 1
     run.iterations += 1
-    run.pipes_current = run.terms_current = False
-    return valve_step
+    run.pipes_current = run.terms_current = run.heads_guessed = False
 
 
-@kernel
+@routine
 def start_afresh(hydraulics: Hydraulics) -> None:
     """In place of a step, go back to the first guess of heads and flows. Statuses stay."""
     flows, terms, draws = hydraulics.flows, hydraulics.terms, hydraulics.draws
@@ -94,7 +119,7 @@ def start_afresh(hydraulics: Hydraulics) -> None:
     for j in range(len(draws.fixed)):
         flows.head[j], draws.satisfied[j] = hydraulics.graph.elevation[j] + START_PRESSURE, 1.0
         for t in range(len(terms.role)):
-            terms.point[t, j] = terms.flow[t, j] = 0.0
+            terms.point[t][j] = terms.flow[t][j] = 0.0
     hydraulics.run.pipes_current = hydraulics.run.terms_current = False
     hydraulics.progress.iteration += 1
     hydraulics.progress.disturbed = True

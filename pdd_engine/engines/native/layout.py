@@ -6,9 +6,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from pdd_engine.engines.compiler.references import Packed
+from pdd_engine.engines.lanes.arrays import padded
 from pdd_engine.engines.native import records, state
 from pdd_engine.engines.native.frame import frame_of, indices
-from pdd_engine.engines.native.isolation import number_districts
+from pdd_engine.engines.native.isolation import Gates, number_districts
 from pdd_engine.model.arrays import BoolArray, IntArray
 from pdd_engine.model.controls import Action, Premise, Status, Subject
 from pdd_engine.model.network import NONE, Demands, LinkKind, Network, Pattern
@@ -38,37 +40,45 @@ class Layout:
         links, count, frame = network.links, network.junction_count, frame_of(network)
         self.node_order, self.node_number = frame.node_order, frame.node_number
         self.link_order, self.link_number = frame.link_order, frame.link_number
-        self.structure, self.orders, self._tank_of = frame.structure, frame.orders, frame.tank_of
+        self.frame, self._tank_of = frame, frame.tank_of
         self.graph, self.pipes, self.equipment = frame.graph, frame.pipes(network), frame.equipment
         self.districts = self._districts(network, frame.self_acting)
         self.controls = self._controls(network)
         self.logic = self._logic(network)
         self.schedule = _schedule(
-            network.demands,
-            network.patterns,
-            network.options.demand_multiplier,
-            network.nodes.head_pattern,
-            self.node_order,
+            network.demands, network.patterns, network.nodes.head_pattern, self.node_order
         )
         self.status = links.status[self.link_number].astype(np.int8)
         fixed = (links.kind > LinkKind.PUMP.value) & (links.kind != LinkKind.GPV.value)
         fixed &= links.status != Status.ACTIVE.value
         fixed |= (links.kind == LinkKind.CV.value) & (links.status == Status.CLOSED.value)
         self.setting = np.where(fixed, state.NO_SETTING, links.setting)[self.link_number]
-        self.km = network.nodes.km[self.node_number[:count]]
-        self.pumps = indices(self.link_order[network.pumps])
-        self.served = indices(np.sort(self.node_order[:count][network.served]))
+        junctions = self.node_number[:count]
+        weights = padded(network.nodes.km[junctions]), padded(network.served[junctions])
+        self.places = state.Places._make((*frame.orders, *weights))
+        self.head = self.graph.elevation.copy()  # with the next, the first guess of every run
+        self.head[:count] += state.START_PRESSURE
+        for tank in network.tanks:
+            self.head[tank.node] += tank.initial_level
+        speed = np.where(self.graph.kind == LinkKind.PUMP.value, self.setting, 1.0)
+        self.open_flow = self.equipment.start_flow * speed
+        shared = self.graph, self.pipes, frame.sparsity, self.schedule.demands, self.places
+        self.packed = {id(each): Packed(each) for each in shared}
 
     def _districts(self, network: Network, self_acting: BoolArray) -> state.Districts:
         links, graph, nodes = network.links, self.graph, len(network.nodes)
         can_close = self_acting | network.operated_links() | ~network.is_pipe
         can_close = (can_close | (links.status == Status.CLOSED.value))[self.link_number]
         of_node = np.empty(nodes, np.int64)
-        count = number_districts(graph.start, graph.end, can_close, of_node)
+        count = number_districts(graph, Gates(can_close, of_node))
         table = np.zeros(count, records.DISTRICT)
         table["has_source"][of_node[network.junction_count :]] = True
         table["has_customers"][of_node[self.node_order[np.flatnonzero(network.served)]]] = True
-        return state.Districts(indices(of_node), table, indices(np.flatnonzero(can_close)))
+        of_junction = of_node[: network.junction_count]
+        ends = np.cumsum(np.bincount(of_junction, minlength=count))
+        table["first"][1:], table["end"] = ends[:-1], ends
+        members, gates = np.argsort(of_junction, kind="stable"), np.flatnonzero(can_close)
+        return state.Districts(indices(of_node), indices(members), table, indices(gates))
 
     def _action(self, network: Network, action: Action) -> tuple[int, int, float]:
         kind, status, setting = int(network.links.kind[action.link]), action.status, action.setting
@@ -131,7 +141,6 @@ class Layout:
 def _schedule(
     demands: Demands,
     patterns: tuple[Pattern, ...],
-    multiplier: float,
     head_pattern: IntArray,
     node_order: IntArray,
 ) -> state.Schedule:
@@ -139,17 +148,23 @@ def _schedule(
     # A kind is a pattern and a sign: even for demands that draw, odd for those that feed.
     kind = 2 * (demands.pattern % (len(patterns) + 1)) + np.where(demands.base < 0, 1, 0)
     used = used[np.lexsort((node_order[demands.junction[used]], kind[used]))]
-    kinds, first, size = np.unique(kind[used], return_index=True, return_counts=True)
-    groups = zip(kinds // 2, 1 - 2 * (kinds % 2), first, first + size, strict=True)
+    kinds, first, count = np.unique(kind[used], return_index=True, return_counts=True)
+    size = np.abs(demands.base[used])
+    totals = np.add.reduceat(size, first) if len(used) else ()
+    groups = zip(kinds // 2, 1 - 2 * (kinds % 2), totals, first, first + count, strict=True)
     varying = np.flatnonzero(head_pattern != NONE)
     return state.Schedule(
         pattern_first=np.cumsum([0, *(len(pattern.factors) for pattern in patterns)]),
         pattern_values=np.array([f for pattern in patterns for f in pattern.factors], float),
-        factor=np.ones(len(patterns) + 1),
-        demand_junction=indices(node_order[demands.junction[used]]),
-        demand_size=np.abs(demands.base[used]) * multiplier,
-        demand_groups=np.array(list(groups), records.DEMAND_GROUP),
+        demands=state.Demands(
+            indices(node_order[demands.junction[used]]),
+            size,
+            np.array(list(groups), records.DEMAND_GROUP),
+        ),
         reservoirs=np.array([(i, head_pattern[i]) for i in varying], records.RESERVOIR),
+        factor=np.ones(len(patterns) + 1),
+        group_factor=np.empty(0),
         demand_scale=np.empty(0),
-        reference_times=np.zeros(1, np.int64),
+        reference_times=np.empty(0, np.int64),
+        reference_pressure=np.empty((0, 0)),
     )

@@ -6,19 +6,20 @@ settings together from their exact derivatives, and the step is solved again.
 A valve that stands for a pump's drive has a floor: the pressure that the least speed gives.
 """
 
-from pdd_engine.engines.jit import driver, inline, kernel
+from pdd_engine.engines.compiler.vectors import LANES
+from pdd_engine.engines.jit import inline, kernel, routine
 from pdd_engine.engines.native.curves import lookup
 from pdd_engine.engines.native.devices import pump_loss
 from pdd_engine.engines.native.isolation import sensed_head
 from pdd_engine.engines.native.linear import (
-    clear_disturbance,
+    clear_probes,
     flow_change,
-    linearise,
     raise_head,
     respond,
 )
+from pdd_engine.engines.native.newton import linearise
 from pdd_engine.engines.native.records import LawRecord, Run
-from pdd_engine.engines.native.state import Flows, Hydraulics, Laws
+from pdd_engine.engines.native.state import Flows, Hydraulics, Laws, Probe
 from pdd_engine.engines.native.status import ACTIVE, CLOSED
 from pdd_engine.model.arrays import FloatArray
 from pdd_engine.model.network import NONE
@@ -37,21 +38,22 @@ def apply_timetables(run: Run, laws: Laws, flows: Flows) -> None:
             flows.setting[law.link] = law.target
 
 
-@kernel
-def correct_settings(hydraulics: Hydraulics, laws: Laws, share: float) -> bool:
+@routine
+def correct_settings(hydraulics: Hydraulics, share: float) -> bool:
     """Make a share of Newton's correction. Returns True instead if the laws are met already."""
+    laws = hydraulics.laws
     if _measure_laws(hydraulics, laws) <= LAW_TOLERANCE:
         return True
     _differentiate_laws(hydraulics, laws)
     _solve_in_place(laws.system)
     count = len(laws.modulated)
     for v in range(count):
-        correction = min(max(laws.system[v, count], -LARGEST_CORRECTION), LARGEST_CORRECTION)
+        correction = min(max(laws.system[v][count], -LARGEST_CORRECTION), LARGEST_CORRECTION)
         hydraulics.flows.setting[laws.table[laws.modulated[v]].link] += share * correction
     return False
 
 
-@driver
+@kernel
 def _measure_laws(hydraulics: Hydraulics, laws: Laws) -> float:
     """Put what each setting lacks [m] in the system's last column. Returns the largest."""
     graph, districts, flows = hydraulics.graph, hydraulics.districts, hydraulics.flows
@@ -69,12 +71,12 @@ def _measure_laws(hydraulics: Hydraulics, laws: Laws) -> float:
             wanted, law.slope = lookup(x, y, law.point_first, law.point_end, flow)
         if law.pump != NONE:
             wanted = _above_floor(hydraulics, law, flow, wanted)
-        system[v, count] = wanted - flows.setting[k]
-        worst = max(worst, abs(system[v, count]))
+        system[v][count] = wanted - flows.setting[k]
+        worst = max(worst, abs(system[v][count]))
     return worst
 
 
-@driver
+@kernel
 def _above_floor(hydraulics: Hydraulics, law: LawRecord, flow: float, wanted: float) -> float:
     graph, equipment, flows = hydraulics.graph, hydraulics.equipment, hydraulics.flows
     law.at_floor, law.floor_slope = False, 0.0
@@ -90,30 +92,40 @@ def _above_floor(hydraulics: Hydraulics, law: LawRecord, flow: float, wanted: fl
     return floor
 
 
-@driver
+@kernel
 def _differentiate_laws(hydraulics: Hydraulics, laws: Laws) -> None:
     """Fill the system: how far a rise of setting w makes up what setting v lacks."""
-    graph, matrix, flows = hydraulics.graph, hydraulics.matrix, hydraulics.flows
-    system, count = laws.system, len(laws.modulated)
+    count = len(laws.modulated)
     linearise(hydraulics)
-    for w in range(count):
-        for v in range(count):
-            system[v, w] = 1.0 if v == w else 0.0
-        moved = laws.table[laws.modulated[w]]
-        if flows.status[moved.link] != ACTIVE:
-            continue
-        clear_disturbance(matrix, flows)
-        raise_head(hydraulics, moved.held)
-        respond(hydraulics, moved.held)
-        for v in range(count):
-            law = laws.table[laws.modulated[v]]
-            if law.at_floor:
-                system[v, w] -= matrix.unknown[graph.start[law.pump]]
-            if law.sensor == NONE or law.at_floor:
-                system[v, w] -= law.slope * flow_change(graph, matrix, flows, law.link)
-            elif flows.status[law.link] == ACTIVE:
-                gain = matrix.unknown[law.sensor]
-                system[v, w] = max(gain, LEAST_SENSOR_GAIN) if v == w else gain
+    for first in range(0, count, LANES):
+        clear_probes(hydraulics)
+        for w in range(first, min(first + LANES, count)):
+            moved = laws.table[laws.modulated[w]]
+            if hydraulics.flows.status[moved.link] == ACTIVE:
+                raise_head(hydraulics, hydraulics.probes[w - first], moved.held)
+        respond(hydraulics)
+        for w in range(first, min(first + LANES, count)):
+            _fill_column(hydraulics, laws, hydraulics.probes[w - first], w)
+
+
+@kernel
+def _fill_column(hydraulics: Hydraulics, laws: Laws, probe: Probe, w: int) -> None:
+    graph, flows, system = hydraulics.graph, hydraulics.flows, laws.system
+    moved = laws.table[laws.modulated[w]]
+    for v in range(len(system)):
+        system[v][w] = 1.0 if v == w else 0.0
+    if flows.status[moved.link] != ACTIVE:
+        return
+    probe.rise[moved.held] = 1.0
+    for v in range(len(system)):
+        law = laws.table[laws.modulated[v]]
+        if law.at_floor:
+            system[v][w] -= probe.rise[graph.start[law.pump]]
+        if law.sensor == NONE or law.at_floor:
+            system[v][w] -= law.slope * flow_change(graph, flows, probe, law.link)
+        elif flows.status[law.link] == ACTIVE:
+            gain = probe.rise[law.sensor]
+            system[v][w] = max(gain, LEAST_SENSOR_GAIN) if v == w else gain
 
 
 @inline
@@ -125,10 +137,10 @@ def _solve_in_place(system: FloatArray) -> None:
     """
     count = len(system)
     for i in range(count):
-        inverse = 1 / max(abs(system[i, i]), LEAST_SENSOR_GAIN)
+        inverse = 1 / max(abs(system[i][i]), LEAST_SENSOR_GAIN)
         for j in range(i, count + 1):
-            system[i, j] *= inverse
+            system[i][j] *= inverse
         for other in range(count):
-            factor = system[other, i] if other != i else 0.0
+            factor = system[other][i] if other != i else 0.0
             for j in range(i, count + 1):
-                system[other, j] -= factor * system[i, j]
+                system[other][j] -= factor * system[i][j]

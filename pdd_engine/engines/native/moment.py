@@ -6,13 +6,19 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from pdd_engine.engines.case import Case, Watch
+from pdd_engine.engines.compiler.references import Packed
+from pdd_engine.engines.compiler.vectors import LANES
+from pdd_engine.engines.lanes.arrays import lane_arrays, lane_records, padded
 from pdd_engine.engines.native.engine import LINK_STEPS_PER_CALL, Simulation
-from pdd_engine.engines.native.hydrants import NO_PRESSURE, Calm, Fires
-from pdd_engine.engines.native.records import TRIAL
-from pdd_engine.engines.native.response import NO_DERIVATIVES
+from pdd_engine.engines.native.fresh import copy_state, fresh_team, new_probes, record_of
+from pdd_engine.engines.native.hydrants import NO_PRESSURE, Calm, Fires, Search, try_hydrants
+from pdd_engine.engines.native.records import SEARCH, TRIAL
+from pdd_engine.engines.native.response import NO_DERIVATIVES, plan_derivatives
+from pdd_engine.engines.native.state import Team
 from pdd_engine.model.arrays import FloatArray, IntArray
 from pdd_engine.model.result import TOTALS, VALVE_STEP
 
+FEWEST_IN_LANES = 4 * LANES  # hydrants; with fewer, setting out the lanes does not pay
 STEPS_PER_HYDRANT = 10  # about what a search for the available flow costs
 
 
@@ -41,18 +47,21 @@ class Moment:
 
     def __init__(self, case: Case, time: int) -> None:
         self.case, self.time = case, time
-        self._simulation = Simulation(replace(case, duration=time), TOTALS)
-        self._simulation.run()
-        hydraulics = self._simulation.hydraulics
-        self._flags = cast(np.void, hydraulics.run)  # outside the kernels it has no attributes
-        self._flags["finding_scale"] = False  # a fire changes nobody's demand
-        flows, terms, draws = hydraulics.flows, hydraulics.terms, hydraulics.draws
+        simulation = Simulation([replace(case, duration=time)], TOTALS)
+        simulation.run()
+        self._layout, (hydraulics,) = simulation.layouts[0], simulation.team.lanes
+        self._hydraulics = hydraulics._replace(probes=new_probes(self._layout))
+        run, flows = record_of(hydraulics.run), hydraulics.flows
+        terms, draws = hydraulics.terms, hydraulics.draws
+        run["finding_scale"] = run["heads_guessed"] = False  # a fire changes nobody's demand
+        count = case.network.junction_count
+        pressure = (flows.head - self._layout.graph.elevation)[:count]
+        pressure = np.where(draws.supplied, np.maximum(pressure, NO_PRESSURE), NO_PRESSURE)
         changing = flows.head, flows.flow, flows.status, flows.setting, terms.point, terms.flow
-        self._calm = Calm._make(array.copy() for array in (*changing, draws.satisfied, draws.fed))
-        layout, count = self._simulation.layout, case.network.junction_count
-        pressure = (flows.head - layout.graph.elevation)[:count]
+        arrays = map(padded, (*changing, draws.satisfied, draws.fed, pressure))
+        self._calm = Calm._make((*arrays, float(run["tolerance"])))
         # Of each junction without a fire.
-        self.pressure = np.where(draws.supplied, pressure, NO_PRESSURE)[layout.node_order[:count]]
+        self.pressure = pressure[self._layout.node_order[:count]]
 
     def fires(
         self,
@@ -62,30 +71,63 @@ class Moment:
         watch: Watch | None = None,
     ) -> Trials:
         """If `searching`, each hydrant's available flow is found too."""
-        simulation, layout = self._simulation, self._simulation.layout
-        derivatives = simulation.derivatives(watch, len(hydrants)) if watch else NO_DERIVATIVES
-        self._flags["engaging"] = bool(watch and watch.engaging)
+        layout, hydraulics = self._layout, self._hydraulics
         table = np.zeros(len(hydrants), TRIAL)
         table["hydrant"] = layout.node_order[hydrants]
+        if searching:
+            self._mark_for_search(table, demand)
         valves = np.zeros((len(hydrants), len(self.case.laws)), VALVE_STEP)
-        pressure = np.zeros((len(hydrants), len(derivatives.nodes)))
-        watched = layout.controls["node"]
-        stride = LINK_STEPS_PER_CALL // (STEPS_PER_HYDRANT * len(self._calm.flow)) + 1
-        for first in range(0, len(hydrants), stride):
-            rows = slice(first, first + stride)
+        trials = Trials(table, valves, np.zeros((len(hydrants), 0)), NO_DERIVATIVES.response)
+        record_of(hydraulics.run)["engaging"] = bool(watch and watch.engaging)
+        if watch or len(hydraulics.laws.modulated) or len(hydrants) < FEWEST_IN_LANES:
+            trials = self._try(Team((hydraulics,)), demand, trials, watch)
+        else:
+            team = fresh_team([self.case] * LANES, [layout] * LANES, LANES)
+            for lane in team.lanes:
+                copy_state(hydraulics, lane)
+            self._try(team, demand, trials, None)
+            if len(strayed := np.flatnonzero(table["strayed"])):
+                again = trials._replace(table=table[strayed], valves=valves[strayed])
+                again.table["strayed"] = False
+                self._try(Team((hydraulics,)), demand, again, None)
+                table[strayed], valves[strayed] = again.table, again.valves
+        for junction in ("hydrant", "limiting", "limited_by"):
+            table[junction] = layout.node_number[table[junction]]
+        return trials
+
+    def _mark_for_search(self, table: np.ndarray, demand: FireDemand) -> None:
+        """Nothing is available where a junction lacks the residual even without a fire."""
+        pressure, lowest = self._calm.pressure, table["hydrant"]
+        if len(counted := np.sort(self._layout.node_order[demand.counted])):
+            worst = counted[np.argmin(pressure[counted])]
+            lowest = np.where(pressure[worst] < pressure[lowest], worst, lowest)
+        table["searching"], table["limited_by"] = pressure[lowest] > demand.residual, lowest
+
+    def _try(self, team: Team, demand: FireDemand, trials: Trials, watch: Watch | None) -> Trials:
+        layout, calm, first = self._layout, self._calm, team.lanes[0]
+        derivatives, count = NO_DERIVATIVES, len(trials.table)
+        if watch:
+            derivatives = plan_derivatives(self.case, layout, watch, len(first.terms.role), count)
+        pressure = np.zeros((count, len(derivatives.nodes)))
+        counted = padded(np.zeros(len(calm.fed), bool))
+        counted[layout.node_order[demand.counted]] = True
+        states, spares = lane_records(first.width, SEARCH), lane_arrays(first.width, len(counted))
+        searches, watched = tuple(map(Search, states, spares)), layout.controls["node"]
+        stride = first.width * (LINK_STEPS_PER_CALL // (STEPS_PER_HYDRANT * len(calm.flow)) + 1)
+        packed = Packed(team, layout.packed)
+        for start in range(0, count, stride):
+            rows = slice(start, start + stride)
             fires = Fires(
-                trials=table[rows],
-                valves=valves[rows],
+                trials=trials.table[rows],
+                valves=trials.valves[rows],
                 watched_pressure=pressure[rows],
                 flow=float(demand.flow),
                 residual=float(demand.residual),
-                counted=np.sort(layout.node_order[demand.counted]).astype(np.uint32),
-                searching=searching,
+                counted=counted,
                 latching=bool(((watched >= 0) & (watched < len(self.pressure))).any()),
-                calm=self._calm,
-                spare=np.zeros((2, len(demand.counted) + 1)),
+                calm=calm,
+                searches=searches,
             )
-            simulation.call(derivatives._replace(response=derivatives.response[rows]), fires, 0)
-        for junction in ("hydrant", "limiting", "limited_by"):
-            table[junction] = layout.node_number[table[junction]]
-        return Trials(table, valves, pressure, derivatives.response)
+            these = derivatives._replace(response=derivatives.response[rows])
+            try_hydrants(cast(Team, packed), fires, these)
+        return trials._replace(pressure=pressure, response=derivatives.response)

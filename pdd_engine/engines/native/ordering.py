@@ -11,6 +11,8 @@ from pdd_engine.model.arrays import IntArray
 from pdd_engine.model.errors import InputError
 from pdd_engine.model.limits import MOST_FACTOR_UPDATES
 
+BLOCK = 1024  # columns that are eliminated together, and whose numbers fit the fastest cache
+
 
 class Elimination(NamedTuple):
     """Column i of the factor has its entries at first[i]:first[i + 1], in the rows `row`."""
@@ -19,6 +21,7 @@ class Elimination(NamedTuple):
     first: IntArray
     row: IntArray
     target: IntArray  # for each pair of entries of a column in turn, the entry that it updates
+    symmetric: int  # how many columns need not wait for an end of a PRV or PSV
 
     def entry(self, one: IntArray, other: IntArray) -> IntArray:
         """Where the coupling of two positions is kept."""
@@ -27,19 +30,21 @@ class Elimination(NamedTuple):
         return np.searchsorted(keys, np.minimum(one, other) * count + np.maximum(one, other))
 
 
-def plan_elimination(count: int, start: IntArray, end: IntArray) -> Elimination:
+def plan_elimination(
+    count: int, start: IntArray, end: IntArray, valve_ends: IntArray
+) -> Elimination:
     """For `count` junctions, joined pairwise by `start` and `end`.
 
     The last few plans are kept, since most changes to a network leave its junctions joined alike.
     """
-    return _plan(count, np.array([start, end], np.int64).tobytes())
+    return _plan(count, np.array([start, end], np.int64).tobytes(), tuple(valve_ends.tolist()))
 
 
 @lru_cache(maxsize=4)
-def _plan(count: int, ends: bytes) -> Elimination:
+def _plan(count: int, ends: bytes, valve_ends: tuple[int, ...]) -> Elimination:
     start, end = np.frombuffer(ends, np.int64).reshape(2, -1)
     position, factor = _minimum_degree(count, start, end)
-    regrouped = _by_height_and_size(factor)
+    regrouped, symmetric = _regrouped(factor, position[list(valve_ends)])
     entries = factor.tocoo()
     factor = sparse.csc_array(
         (np.ones(entries.nnz), (regrouped[entries.row], regrouped[entries.col])), (count, count)
@@ -52,7 +57,7 @@ def _plan(count: int, ends: bytes) -> Elimination:
         raise InputError("the network is far more densely looped than any real one. Split it.")
     one = np.repeat(np.arange(len(row)), later)
     other = one + 1 + np.arange(len(one)) - np.repeat(np.cumsum(later) - later, later)
-    plan = Elimination(regrouped[position], first, row, np.empty(0, int))
+    plan = Elimination(regrouped[position], first, row, np.empty(0, int), symmetric)
     return plan._replace(target=plan.entry(row[one], row[other]))
 
 
@@ -70,15 +75,30 @@ def _minimum_degree(
     return lu.perm_c.astype(int), factor
 
 
-def _by_height_and_size(factor: sparse.csc_array) -> IntArray:
-    """An order with the same fill, in which neighbouring columns are independent and alike.
+def _regrouped(factor: sparse.csc_array, valve_ends: IntArray) -> tuple[IntArray, int]:
+    """An order with the same fill, and how many columns come before those that valves reach.
 
-    The processor then overlaps their divisions, and predicts the length of their loops.
+    It takes one neighbourhood of the network after another, which keeps each in the cache. Within
+    one, successive columns are independent and alike, so the processor overlaps their divisions
+    and predicts the length of their loops.
     """
-    size = np.diff(factor.indptr)
-    columns = np.flatnonzero(size)
-    height = [0] * len(size)
-    parents = factor.indices[factor.indptr[columns]]
-    for column, parent in zip(columns.tolist(), parents.tolist(), strict=True):
-        height[parent] = max(height[parent], height[column] + 1)
-    return np.argsort(np.lexsort((size, height)))
+    size, count = np.diff(factor.indptr), factor.shape[0]
+    parent = np.full(count, count)  # in the elimination tree, with one root above all
+    parent[size > 0] = factor.indices[factor.indptr[:-1][size > 0]]
+    parents, height, weight = parent.tolist(), [0] * (count + 1), [1] * (count + 1)
+    for column, above in enumerate(parents):
+        height[above] = max(height[above], height[column] + 1)
+        weight[above] += weight[column]
+    # Each column's place if every subtree stood together, and the last place still free below it.
+    place, free = [0] * count, [count - 1] * (count + 1)
+    for column in reversed(range(count)):
+        place[column] = free[parents[column]]
+        free[column] = place[column] - 1
+        free[parents[column]] -= weight[column]
+    is_late = [False] * count
+    for column in valve_ends.tolist():
+        while column < count and not is_late[column]:
+            is_late[column], column = True, parents[column]
+    block = np.array(place) // BLOCK
+    order = np.lexsort((place, size, height[:count], block, is_late))
+    return np.argsort(order), count - sum(is_late)

@@ -27,10 +27,9 @@ class Run(Protocol):
     start_clock: int
     every_step: bool  # whether tables get a row at every step, or only at report times
     engaging: bool  # see `Watch`
-    friction: int  # a `Friction`
     tolerance: float  # of the relative flow error
     absorbing: float  # see `Outflows`
-    pressure_driven: bool
+    demand_multiplier: float
 
     # Where the run stands
     time: int
@@ -41,25 +40,72 @@ class Run(Protocol):
     iterations: int  # in this step, over all its solutions
     system_demand: float
     demand_scale: float
+    added_leakage: float  # what the terms with the role `LEAKAGE` draw
+    heads_guessed: bool  # until the first Newton step
     finding_scale: bool  # whether this step solves for `demand_scale`
     any_cut_off: bool
-    any_short: bool  # whether any shortage factor is not 1, or has a slope
     any_lone_wells: bool  # whether any is at work with no open path to a tank or reservoir
 
     # What has to be worked out again
     links_switched: bool  # whether any opened or closed since cut-off parts were last looked for
+    gates_current: bool  # whether none did since they were linearised
+    coefficients_current: bool  # whether those of leaks belong to the parts that now have supply
     terms_current: bool  # whether their flows belong to the present heads and coefficients
-    pipes_current: bool  # whether their losses belong to the present flows and statuses
+    pipes_current: bool  # whether their linearisation belongs to the present heads and flows
+
+
+# What a lane waits for: nothing, a step to solve, the measuring of its error, a Newton step, or
+# the taking of its solution.
+IDLE, READY, MEASURING, STEPPING, SETTLED = range(5)
 
 
 class Progress(Protocol):
-    """How far one solution of a step has come. Each attempt hands it to the next."""
+    """How far one solution of a step has come. Sweeps read their orders here, and report."""
 
+    stage: int
+    verdict: int  # a `Verdict`, once it has settled
     iteration: int
     since_check: int  # iterations since the statuses were checked
+    extra_iterations: int  # after the flows have converged
+    law_round: int  # how often the settings of modulated valves were corrected
     starting: bool  # until the error is first measured
     disturbed: bool  # demands or statuses have just changed, so a small error proves nothing
+
+    # Orders
+    splitting: bool  # whether the demand has to be split into its parts again
+    use_chords: bool
+    predicting: bool  # whether the outflows follow the last change of heads along their slopes
+    damping: float
+
+    # Reports
+    link_error: float  # Σ|q̄ − q| over the pipes [m³/s]
+    total_flow: float  # Σ|q|
+    head_error: float  # Σ|unexplained head loss| [m]
+    outflow_error: float  # how far the outflows are from what the last step took them to be
     held_back: float  # the flow that the last step left unbalanced [m³/s]
+    valve_step: float  # its largest change of head at a working valve's free end
+
+
+class Sums(Protocol):
+    """Over the junctions that have supply."""
+
+    leakage: float
+    consumption: float
+    demand: float
+    fed: float
+    km: float
+    km_pressure: float
+    lowest: float  # pressure at a customer,
+    critical: float  # and where
+
+
+class RegulatorRecord(Protocol):
+    """A PRV or a PSV."""
+
+    link: int
+    held: int  # the node whose head it can fix,
+    free: int  # and its other end
+    is_prv: bool
 
 
 class DeviceRecord(Protocol):
@@ -99,6 +145,7 @@ class DemandGroupRecord(Protocol):
 
     pattern: int
     sign: float
+    size: float  # of them all
     first: int
     end: int
 
@@ -164,6 +211,8 @@ class LawRecord(Protocol):
 
 class DistrictRecord(Protocol):
     root: int
+    first: int  # its junctions are `Districts.members[first:end]`
+    end: int
     has_source: bool
     has_customers: bool
     # The rest is of the whole part that open links join, and is kept at its root.
@@ -181,6 +230,8 @@ class TrialRecord(Protocol):
     """A fire at one hydrant. Pressures are in metres, and flows in m³/s."""
 
     hydrant: int
+    searching: bool  # for the available flow too
+    strayed: bool  # whether it failed to converge in a lane, and has to be tried alone
     verdict: int
     residual: float  # the hydrant's own pressure
     slack: float  # the least that it or a counted junction has above the pressure asked for,
@@ -189,7 +240,25 @@ class TrialRecord(Protocol):
     limited_by: int  # and where
 
 
+class SearchRecord(Protocol):
+    """Where one lane stands with its hydrant."""
+
+    row: int
+    hydrant: int
+    draws: int  # how many flows were tried before this one
+    flow: float
+    earlier: float  # the flow before
+    kept: float  # the greatest flow known to keep the residual,
+    broken: float  # and the least known to break it
+    slack: float  # as in `TrialRecord`, at this flow
+    tightest: float
+    interpolated: float  # the flow at which the last two trials say that the slack is used up
+
+
 RUN = dtype_of(Run)
+SUMS = dtype_of(Sums)
+REGULATOR = dtype_of(RegulatorRecord)
+SEARCH = dtype_of(SearchRecord)
 PROGRESS = dtype_of(Progress)
 DEVICE = dtype_of(DeviceRecord)
 TANK = dtype_of(TankRecord)

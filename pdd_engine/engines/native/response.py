@@ -6,22 +6,25 @@ data in `Derivatives`. Everything else finds a block by its name.
 """
 
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from pdd_engine.engines.blocks import Blocks
 from pdd_engine.engines.case import Case, Watch
-from pdd_engine.engines.jit import driver, inline
+from pdd_engine.engines.compiler.columns import packs
+from pdd_engine.engines.compiler.references import Stored, alone, fields_of, with_all_lanes
+from pdd_engine.engines.compiler.vectors import LANES, sum_by_lane, where
+from pdd_engine.engines.jit import kernel, routine
+from pdd_engine.engines.lanes.arrays import lane_arrays, padded_zeros
 from pdd_engine.engines.native.headloss import loss_per_log_roughness
 from pdd_engine.engines.native.layout import Layout
 from pdd_engine.engines.native.linear import flow_change, raise_head
 from pdd_engine.engines.native.outflow import LEAST_PRESSURE
 from pdd_engine.engines.native.power import LN2, log2
-from pdd_engine.engines.native.records import Run
-from pdd_engine.engines.native.state import Draws, Hydraulics, Laws, Matrix, Terms
+from pdd_engine.engines.native.state import Floats, Hydraulics, Integers, LaneRows, Probe
 from pdd_engine.engines.native.status import ACTIVE, CLOSED
-from pdd_engine.model.arrays import FloatArray, IntArray
+from pdd_engine.model.arrays import FloatArray
 from pdd_engine.model.limits import check_table_size
 from pdd_engine.model.network import NONE
 from pdd_engine.model.outflows import Role
@@ -74,36 +77,34 @@ def output_blocks(case: Case, watch: Watch) -> Blocks[Output]:
     return Blocks(Output, sizes)
 
 
+FloatTables = Annotated[np.ndarray, Stored(float, 3)]
+
+
 class Derivatives(NamedTuple):
     """The blocks as the kernels take them, and the room for their answer."""
 
-    direction_ends: IntArray
-    output_ends: IntArray
-    log_coefficient: FloatArray  # outflow changes by terms by junctions
-    exponent: FloatArray  # the same
-    demand_scale: FloatArray  # of each outflow change
-    loss_ends: IntArray  # where the part of each loss change ends in the next three
-    loss_links: IntArray
-    log_roughness: FloatArray
-    minor: FloatArray  # head loss per flow²
-    links: IntArray
-    nodes: IntArray
-    response: FloatArray  # steps by directions by outputs
+    direction_ends: Integers
+    output_ends: Integers
+    log_coefficient: FloatTables  # outflow changes by terms by junctions
+    exponent: FloatTables  # the same
+    demand_scale: Floats  # of each outflow change
+    loss_ends: Integers  # where the part of each loss change ends in the next three
+    loss_links: Integers
+    log_roughness: Floats
+    minor: Floats  # head loss per flow²
+    links: Integers
+    nodes: Integers
+    km: Floats
+    direction_of: Integers  # each probe,
+    raised_by: Integers  # and the node whose head it lifts, or NONE
+    answers: LaneRows  # probes by the outputs before the heads
+    more_outflow: Floats  # room for one outflow change
+    response: FloatTables  # steps by directions by outputs
 
 
-NO_DERIVATIVES = Derivatives(
-    direction_ends=np.empty(0, np.int64),
-    output_ends=np.empty(0, np.int64),
-    log_coefficient=np.empty((0, 0, 0)),
-    exponent=np.empty((0, 0, 0)),
-    demand_scale=np.empty(0),
-    loss_ends=np.empty(0, np.int64),
-    loss_links=np.empty(0, np.int64),
-    log_roughness=np.empty(0),
-    minor=np.empty(0),
-    links=np.empty(0, np.int64),
-    nodes=np.empty(0, np.int64),
-    response=np.empty((0, 0, 0)),
+NO_DERIVATIVES = Derivatives._make(
+    np.empty((0,) * field.holds.ndim, field.holds.dtype)
+    for field in fields_of(Derivatives).values()
 )
 
 
@@ -114,7 +115,7 @@ def plan_derivatives(
     directions, outputs = direction_blocks(case, watch), output_blocks(case, watch)
     check_table_size(steps * directions.size * outputs.size)
     junctions = layout.node_number[: case.network.junction_count]
-    log_coefficient, exponent = np.zeros((2, len(watch.changes), terms, len(junctions)))
+    log_coefficient, exponent = padded_zeros(2, len(watch.changes), terms, len(junctions))
     for index, change in enumerate(watch.changes):
         log_coefficient[index, : len(change.exponent)] = change.log_coefficient[:, junctions]
         exponent[index, : len(change.exponent)] = change.exponent[:, junctions]
@@ -134,128 +135,136 @@ def plan_derivatives(
         minor=coefficient * per_head,
         links=layout.link_order[watch.links],
         nodes=layout.node_order[watch.nodes],
+        km=layout.places.km,
+        direction_of=np.zeros(LANES, np.int64),
+        raised_by=np.zeros(LANES, np.int64),
+        answers=lane_arrays(LANES, outputs[Output.HEAD].start),
+        more_outflow=padded_zeros(len(junctions)),
         response=np.zeros((steps, directions.size, outputs.size)),
     )
 
 
-@driver
-def block_of(array: FloatArray, ends: IntArray, block: int) -> FloatArray:
-    """The part of an array that belongs to the block whose name has this value."""
-    return array[ends[block - 1] : ends[block]]
-
-
-class Disturbance(NamedTuple):
-    """What a unit move in one direction does by itself, before the network answers."""
-
-    acts: bool  # false where it changes nothing at all
-    raised: int  # the node whose head it lifts, or NONE
-    leakage: float  # added at the present heads [m³/s]
-    consumption: float
-
-
-@driver
+@kernel
 def disturb(
-    hydraulics: Hydraulics, laws: Laws, derivatives: Derivatives, block: int, member: int
-) -> Disturbance:
-    """Enter one direction in the right-hand side, `matrix.net_inflow`.
+    hydraulics: Hydraulics, derivatives: Derivatives, block: int, member: int, lane: int, row: int
+) -> bool:
+    """Enter one direction in a probe. Returns False where it changes nothing at all.
 
-    One that changes a link's flow at the present heads also enters that in `flows.flow_shift`.
+    One that changes a link's flow at the present heads also enters that in `flow_shift`, and one
+    that changes a total at those heads enters that in the response.
     """
+    probe, raised = hydraulics.probes[lane], NONE
     if block == Direction.SETTING.value:
-        law = laws.table[member]
-        if hydraulics.flows.status[law.link] == ACTIVE:
-            return _lift(hydraulics, law.held)
+        law = hydraulics.laws.table[member]
+        if hydraulics.flows.status[law.link] != ACTIVE:
+            return False
+        raised = law.held
     elif block == Direction.TANK_HEAD.value:
-        return _lift(hydraulics, hydraulics.equipment.tanks[member].node)
+        raised = hydraulics.equipment.tanks[member].node
     elif block == Direction.OUTFLOW.value:
-        run, terms, draws = hydraulics.run, hydraulics.terms, hydraulics.draws
-        return _change_outflows(run, derivatives, member, hydraulics.matrix, terms, draws)
+        _change_outflows(hydraulics, derivatives, member, probe, row)
     elif block == Direction.HEAD_LOSS.value:
-        return _change_losses(hydraulics, derivatives, member)
-    return Disturbance(False, NONE, 0.0, 0.0)
+        _change_losses(hydraulics, derivatives, member, probe)
+    if raised != NONE:
+        raise_head(hydraulics, probe, raised)
+    derivatives.direction_of[lane] = derivatives.direction_ends[block - 1] + member
+    derivatives.raised_by[lane] = raised
+    return True
 
 
-@driver
-def _lift(hydraulics: Hydraulics, node: int) -> Disturbance:
-    raise_head(hydraulics, node)
-    return Disturbance(True, node, 0.0, 0.0)
-
-
-@driver
-def _change_losses(hydraulics: Hydraulics, derivatives: Derivatives, change: int) -> Disturbance:
+@routine
+def _change_losses(
+    hydraulics: Hydraulics, derivatives: Derivatives, change: int, probe: Probe
+) -> None:
     graph, pipes, flows = hydraulics.graph, hydraulics.pipes, hydraulics.flows
-    net_inflow, friction = hydraulics.matrix.net_inflow, hydraulics.run.friction
     for entry in range(derivatives.loss_ends[change], derivatives.loss_ends[change + 1]):
         k = derivatives.loss_links[entry]
         if flows.status[k] > CLOSED:
             loss = derivatives.minor[entry] * abs(flows.flow[k]) * flows.flow[k]
             if k < len(pipes.resistance):
-                slope = loss_per_log_roughness(pipes, flows, friction, k)
-                loss += derivatives.log_roughness[entry] * slope
+                loss += derivatives.log_roughness[entry] * loss_per_log_roughness(pipes, flows, k)
             held_back = flows.conductance[k] * loss
-            flows.flow_shift[k] -= held_back
-            net_inflow[graph.start[k]] += held_back
-            net_inflow[graph.end[k]] -= held_back
-    return Disturbance(True, NONE, 0.0, 0.0)
+            probe.flow_shift[k] -= held_back
+            probe.rise[graph.start[k]] += held_back
+            probe.rise[graph.end[k]] -= held_back
 
 
-@inline
+@routine
 def _change_outflows(
-    run: Run, derivatives: Derivatives, change: int, matrix: Matrix, terms: Terms, draws: Draws
-) -> Disturbance:
+    hydraulics: Hydraulics, derivatives: Derivatives, change: int, probe: Probe, row: int
+) -> None:
+    terms, draws = alone(hydraulics).terms, alone(hydraulics).draws
+    scale = hydraulics.run.demand_scale
+    log_coefficient, exponent = derivatives.log_coefficient[change], derivatives.exponent[change]
     leakage = consumption = 0.0
-    demand_scale = derivatives.demand_scale
-    for j in range(len(draws.fixed)):
-        more = demand_scale[change] * draws.asked[j] * draws.supplied[j] * draws.satisfied[j]
-        if draws.asked[j] * run.demand_scale > 0:  # dependent consumption grows in proportion
-            more = demand_scale[change] * draws.consumption[j] / run.demand_scale
+    for j in packs(draws.fixed, True):
+        # Dependent consumption grows in proportion.
+        unscaled = draws.asked[j] * draws.supplied[j] * draws.satisfied[j]
+        unscaled = where(draws.asked[j] * scale > 0, draws.consumption[j] / scale, unscaled)
+        more = derivatives.demand_scale[change] * unscaled
         consumption += more
         for t in range(len(terms.role)):
-            log_bar = log2(max(terms.point[t, j], LEAST_PRESSURE) / BAR) * LN2
-            relative = derivatives.log_coefficient[change, t, j]
-            extra = terms.flow[t, j] * (relative + derivatives.exponent[change, t, j] * log_bar)
+            log_bar = log2(max(terms.point[t][j], LEAST_PRESSURE) * (1 / BAR)) * LN2
+            extra = terms.flow[t][j] * (log_coefficient[t][j] + exponent[t][j] * log_bar)
             more += extra
             if terms.role[t] >= Role.CONSUMPTION.value:
                 consumption += extra
             else:
                 leakage += extra
-        matrix.net_inflow[j] = -more
-    return Disturbance(True, NONE, leakage, consumption)
+        derivatives.more_outflow[j] = more
+    for junction in range(len(draws.fixed)):
+        probe.rise[junction] = -derivatives.more_outflow[junction]
+    direction = derivatives.direction_ends[Direction.OUTFLOW.value - 1] + change
+    outputs, first = derivatives.response[row][direction], _first(derivatives, Output.TOTAL.value)
+    outputs[first], outputs[first + 1] = sum_by_lane(leakage), sum_by_lane(consumption)
 
 
-@driver
-def write_outputs(
-    hydraulics: Hydraulics,
-    km: FloatArray,
-    derivatives: Derivatives,
-    disturbance: Disturbance,
-    row: FloatArray,
-) -> None:
-    """Read every output off the network's answer to one disturbance."""
-    graph, matrix, flows = hydraulics.graph, hydraulics.matrix, hydraulics.flows
-    draws, rise, ends = hydraulics.draws, matrix.unknown, derivatives.output_ends
+@kernel
+def _first(derivatives: Derivatives, output: int) -> int:
+    """Where the block whose name has this value begins."""
+    return derivatives.output_ends[output - 1]
 
-    totals = block_of(row, ends, Output.TOTAL.value)
-    leakage, consumption, weighted, length = disturbance.leakage, disturbance.consumption, 0.0, 0.0
-    for j in range(len(km)):
-        leakage += draws.leakage_slope[j] * rise[j]
-        consumption += draws.consumption_slope[j] * rise[j]
-        weighted += km[j] * draws.supplied[j] * rise[j]
-        length += km[j] * draws.supplied[j]
-    totals[0], totals[1], totals[2] = leakage, consumption, weighted / max(length, LEAST_LENGTH)
 
-    tank_inflows = block_of(row, ends, Output.TANK_INFLOW.value)
-    for t in range(len(tank_inflows)):
-        node = hydraulics.equipment.tanks[t].node
+@kernel
+def write_outputs(hydraulics: Hydraulics, derivatives: Derivatives, probes: int, row: int) -> None:
+    """Read every output off the network's answers to the first so many probes."""
+    for lane in range(probes):
+        if derivatives.raised_by[lane] != NONE:
+            hydraulics.probes[lane].rise[derivatives.raised_by[lane]] = 1.0
+    _answer_in_lanes(alone(hydraulics), derivatives, with_all_lanes(derivatives).answers[0])
+    heads, nodes = _first(derivatives, Output.HEAD.value), derivatives.nodes
+    for lane in range(probes):
+        outputs = derivatives.response[row][derivatives.direction_of[lane]]
+        answers, rise = derivatives.answers[lane], hydraulics.probes[lane].rise
+        for index in range(heads):
+            outputs[index] += answers[index]
+        for index in range(len(nodes)):
+            outputs[heads + index] = rise[nodes[index]]
+
+
+@kernel
+def _answer_in_lanes(hydraulics: Hydraulics, derivatives: Derivatives, answers: FloatArray) -> None:
+    graph, flows, draws = hydraulics.graph, hydraulics.flows, hydraulics.draws
+    probes = with_all_lanes(hydraulics.probes[0])
+    leakage = consumption = weighted = length = 0.0
+    for j in range(len(draws.fixed)):
+        rise, km = probes.rise[j], derivatives.km[j] * draws.supplied[j]
+        leakage += draws.leakage_slope[j] * rise
+        consumption += draws.consumption_slope[j] * rise
+        weighted += km * rise
+        length += km
+    first = _first(derivatives, Output.TOTAL.value)
+    answers[first], answers[first + 1] = leakage, consumption
+    answers[first + 2] = weighted / max(length, LEAST_LENGTH)
+
+    first = _first(derivatives, Output.TANK_INFLOW.value)
+    for t in range(len(hydraulics.equipment.tanks)):
+        node, inflow = hydraulics.equipment.tanks[t].node, 0.0
         for index in range(graph.link_first[node], graph.link_first[node + 1]):
-            k = int(graph.links_at[index])
-            sign = 1.0 if graph.end[k] == node else -1.0
-            tank_inflows[t] += sign * flow_change(graph, matrix, flows, k)
+            k = graph.links_at[index]
+            inflow += (1.0 if graph.end[k] == node else -1.0) * flow_change(graph, flows, probes, k)
+        answers[first + t] = inflow
 
-    link_flows = block_of(row, ends, Output.FLOW.value)
-    for index in range(len(link_flows)):
-        link_flows[index] = flow_change(graph, matrix, flows, derivatives.links[index])
-
-    heads = block_of(row, ends, Output.HEAD.value)
-    for index in range(len(heads)):
-        heads[index] = rise[derivatives.nodes[index]]
+    first = _first(derivatives, Output.FLOW.value)
+    for index in range(len(derivatives.links)):
+        answers[first + index] = flow_change(graph, flows, probes, derivatives.links[index])

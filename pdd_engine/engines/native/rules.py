@@ -1,6 +1,6 @@
 """Rules, checked at every rule step between two solutions while the tanks fill."""
 
-from pdd_engine.engines.jit import inline, kernel
+from pdd_engine.engines.jit import inline, routine
 from pdd_engine.engines.native.controls import operate, status_with_setting
 from pdd_engine.engines.native.isolation import sensed_head
 from pdd_engine.engines.native.records import PremiseRecord, Run
@@ -23,7 +23,7 @@ from pdd_engine.model.units import FOOT, SECONDS_PER_DAY
 UNKNOWN = -1e300  # a value of which no premise holds
 
 
-@kernel
+@routine
 def apply_rules(hydraulics: Hydraulics, logic: Logic, since: int, now: int) -> bool:
     """Act on the seconds after `since` up to `now`. Returns whether anything changed."""
     run, graph, equipment = hydraulics.run, hydraulics.graph, hydraulics.equipment

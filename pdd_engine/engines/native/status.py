@@ -1,7 +1,6 @@
 """When valves, pumps, check valves and the links of full or empty tanks open and close."""
 
 from pdd_engine.engines.jit import inline, kernel
-from pdd_engine.engines.native.devices import held_and_free
 from pdd_engine.engines.native.isolation import sensed_head
 from pdd_engine.engines.native.records import Run
 from pdd_engine.engines.native.state import (
@@ -25,11 +24,18 @@ OUT_OF_HEAD, BLOCKED, CLOSED, OPEN, ACTIVE, OUT_OF_FLOW = map(int, Status)
 @inline
 def switch(run: Run, flows: Flows, k: int, status: int) -> None:
     if (status <= CLOSED) != (flows.status[k] <= CLOSED):
-        run.links_switched, run.pipes_current = True, False
+        run.links_switched, run.gates_current = True, False
         if status > CLOSED and flows.restart_flow[k] > 0:
             flows.flow[k] = flows.restart_flow[k]
     flows.status[k] = status
     flows.switches[k] += 1
+
+
+@inline
+def _in_turn(run: Run, turn: int, count: int) -> int:
+    """The queue starts further on in each iteration, so that no link is always its last."""
+    index = turn + run.iterations % count
+    return index if index < count else index - count
 
 
 @kernel
@@ -37,14 +43,12 @@ def check_regulators(hydraulics: Hydraulics, most: int) -> int:
     """Move at most `most` PRVs and PSVs between active, open and closed. Counts all that should."""
     run, graph, equipment = hydraulics.run, hydraulics.graph, hydraulics.equipment
     districts, flows = hydraulics.districts, hydraulics.flows
-    first, count, changes = len(flows.flow) - len(equipment.devices), len(equipment.devices), 0
+    first, count, changes = len(hydraulics.pipes.resistance), len(graph.regulators), 0
     for turn in range(count):
-        index = (turn + run.iterations) % count  # so that no valve is always last in the queue
-        k = first + index
-        is_prv = graph.kind[k] == LinkKind.PRV.value
-        if not (is_prv or graph.kind[k] == LinkKind.PSV.value) or flows.setting[k] == NO_SETTING:
+        valve = graph.regulators[_in_turn(run, turn, count)]
+        k, held, free, is_prv = valve.link, valve.held, valve.free, valve.is_prv
+        if flows.setting[k] == NO_SETTING:
             continue
-        held, free = held_and_free(graph, k)
         # A PSV is a PRV seen in a mirror: heads change sign, and the ends swap.
         sign, target = 1.0 if is_prv else -1.0, graph.elevation[held] + flows.setting[k]
         status = _regulator_status(
@@ -52,7 +56,7 @@ def check_regulators(hydraulics: Hydraulics, most: int) -> int:
             sign * (sensed_head(districts, flows, held) - target),
             sign * (sensed_head(districts, flows, free) - target),
             flows.flow[k],
-            equipment.devices[index].minor,
+            equipment.devices[k - first].minor,
             is_prv,
         )
         if status != flows.status[k]:
@@ -87,7 +91,7 @@ def check_links(hydraulics: Hydraulics, most: int) -> int:
     first, count = len(flows.flow) - len(equipment.devices), len(equipment.self_acting)
     changes = 0
     for turn in range(count):
-        k = int(equipment.self_acting[(turn + run.iterations) % count])
+        k = equipment.self_acting[_in_turn(run, turn, count)]
         start, end, kind, before = graph.start[k], graph.end[k], graph.kind[k], flows.status[k]
         drop = sensed_head(districts, flows, int(start)) - sensed_head(districts, flows, int(end))
         flow = CLOSED_CONDUCTANCE * drop if before <= CLOSED else flows.flow[k]

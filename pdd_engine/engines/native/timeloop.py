@@ -1,95 +1,104 @@
-"""The extended-period loop: the one kernel that Python calls."""
+"""The extended-period loop. Each lane keeps its own clock."""
 
-from pdd_engine.engines.by_reference import by_reference
-from pdd_engine.engines.jit import driver, entry
-from pdd_engine.engines.native.clock import apply_patterns, next_step
+from typing import NamedTuple
+
+from pdd_engine.engines.jit import kernel, routine
+from pdd_engine.engines.native.clock import apply_patterns, follow_reference, next_step, set_demands
 from pdd_engine.engines.native.controls import apply_controls, operate
 from pdd_engine.engines.native.derivatives import differentiate
-from pdd_engine.engines.native.hydrants import Fires, try_hydrants
 from pdd_engine.engines.native.modulation import apply_timetables
-from pdd_engine.engines.native.record import record_tables, record_totals
+from pdd_engine.engines.native.record import record_tables, record_totals, sum_junctions
+from pdd_engine.engines.native.records import IDLE, READY, SETTLED
 from pdd_engine.engines.native.response import Derivatives
 from pdd_engine.engines.native.rules import apply_rules
-from pdd_engine.engines.native.settle import solve_with_laws
-from pdd_engine.engines.native.state import Hydraulics, Laws, Log, Logic, Schedule
+from pdd_engine.engines.native.stages import any_lane_at, start_solution
+from pdd_engine.engines.native.state import Hydraulics, Log, Logic, Rows, Schedule, Team
+from pdd_engine.engines.native.steady import solve
 from pdd_engine.engines.native.tanks import fill_tanks, sum_inflows
-from pdd_engine.model.result import ENDED_BY_CLOCK, Tables, Verdict
+from pdd_engine.model.result import ENDED_BY_CLOCK, Verdict
 
 
-@entry
-def run_steps(
-    state: Hydraulics,
-    schedule: Schedule,
-    logic: Logic,
-    laws: Laws,
-    derivatives: Derivatives,
-    log: Log,
-    tables: Tables,
-    fires: Fires,
-    last_step: int,
-) -> tuple[int, bool]:
-    """Go on until `last_step`, a step that did not settle, or the end.
+class Timeline(NamedTuple):
+    """What drives one case through time, and what is noted on the way."""
 
-    Returns how many steps are solved so far, and whether that is all of them. With hydrants in
-    `fires`, it tries those instead: a second entry would compile the whole solver again.
-    """
-    hydraulics, run = by_reference(state), state.run
-    if len(fires.trials):
-        try_hydrants(hydraulics, laws, by_reference(fires), log.km, derivatives)
-        return run.step, True
-    if run.step == 0:
-        _set_up_devices(hydraulics)
-    while run.step < last_step:
-        _begin_step(hydraulics, schedule, laws)
-        verdict = solve_with_laws(hydraulics, laws)
-        _record_step(hydraulics, laws, log, tables)
-        if len(derivatives.response):
-            differentiate(hydraulics, laws, log.km, derivatives, run.step)
-        step = log.steps[run.step]
-        step.verdict = verdict
-        run.step += 1
-        if run.time >= run.duration:
-            return run.step, True
-        step.ended_by = _advance_time(hydraulics, logic, laws)
-        if verdict != Verdict.SOLVED.value:
-            break
-    return run.step, False
+    schedule: Schedule
+    logic: Logic
+    log: Log
+    tables: Rows
+    derivatives: Derivatives
 
 
-@driver
-def _set_up_devices(hydraulics: Hydraulics) -> None:
+class Runs(NamedTuple):
+    team: Team
+    timelines: tuple[Timeline, ...]  # one for each lane
+
+
+@routine
+def run_steps(runs: Runs, most_steps: int) -> None:
+    """Go on until every lane is idle, or one has a step that did not settle or a full log."""
+    team, first, first_timeline = runs.team, runs.team.lanes[0], runs.timelines[0]
+    for _ in range(most_steps):
+        new_demands = False
+        for lane in range(len(team.lanes)):
+            if team.lanes[lane].progress.stage == READY:
+                new_demands |= _begin_step(team.lanes[lane], runs.timelines[lane])
+        if new_demands:
+            set_demands(first, first_timeline.schedule)
+        solve(team)
+        if not any_lane_at(team, SETTLED):
+            return
+        sum_junctions(first, first_timeline.log)
+        all_is_well = True
+        for lane in range(len(team.lanes)):
+            if team.lanes[lane].progress.stage == SETTLED:
+                all_is_well &= _end_step(team.lanes[lane], runs.timelines[lane])
+        if not all_is_well:
+            return
+
+
+@kernel
+def _begin_step(hydraulics: Hydraulics, timeline: Timeline) -> bool:
+    """Returns whether the demands have to be set anew."""
     run, graph, flows = hydraulics.run, hydraulics.graph, hydraulics.flows
-    for k in range(len(hydraulics.pipes.resistance), len(flows.flow)):
-        operate(run, graph, hydraulics.equipment, flows, k, int(flows.status[k]), flows.setting[k])
-
-
-@driver
-def _begin_step(hydraulics: Hydraulics, schedule: Schedule, laws: Laws) -> None:
-    run, flows = hydraulics.run, hydraulics.flows
-    apply_patterns(hydraulics, schedule)
+    if run.heads_guessed:
+        for k in range(len(hydraulics.pipes.resistance), len(flows.flow)):
+            operate(run, graph, hydraulics.equipment, flows, k, flows.status[k], flows.setting[k])
+    is_new = apply_patterns(hydraulics, timeline.schedule)
+    follow_reference(hydraulics, timeline.schedule, timeline.log.places.node_number)
     apply_controls(hydraulics)
-    apply_timetables(run, laws, flows)
+    apply_timetables(run, hydraulics.laws, flows)
     for k in hydraulics.districts.gates:
         flows.switches[k] = 0
     run.iterations = 0
+    start_solution(hydraulics, 0)
+    return is_new
 
 
-@driver
-def _record_step(hydraulics: Hydraulics, laws: Laws, log: Log, tables: Tables) -> None:
-    run, graph, flows = hydraulics.run, hydraulics.graph, hydraulics.flows
-    sum_inflows(graph, flows)
-    record_totals(hydraulics, laws, log)
+@kernel
+def _end_step(hydraulics: Hydraulics, timeline: Timeline) -> bool:
+    """Record the solution, and move the clock on. Returns whether the lane can go on unattended."""
+    run, progress, log = hydraulics.run, hydraulics.progress, timeline.log
+    sum_inflows(hydraulics.graph, hydraulics.flows)
+    record_totals(hydraulics, log)
     if run.every_step or (run.time >= run.report_first and run.time % run.report_step == 0):
-        leaks = len(hydraulics.terms.role) > 0
-        record_tables(hydraulics, log, tables, leaks)
+        record_tables(hydraulics, log, timeline.tables)
         run.row += 1
+    if len(timeline.derivatives.response):
+        differentiate(hydraulics, timeline.derivatives, run.step)
+    if run.time >= run.duration:
+        progress.stage = IDLE
+    else:
+        log.steps[run.step].ended_by = _advance_time(hydraulics, timeline.logic)
+        progress.stage = READY
+    run.step += 1
+    return progress.verdict == Verdict.SOLVED.value and run.step < len(log.steps)
 
 
-@driver
-def _advance_time(hydraulics: Hydraulics, logic: Logic, laws: Laws) -> int:
+@kernel
+def _advance_time(hydraulics: Hydraulics, logic: Logic) -> int:
     """Fill the tanks up to the next event, or until a rule acts. Returns what ended the step."""
     run, equipment, flows = hydraulics.run, hydraulics.equipment, hydraulics.flows
-    seconds, cause = next_step(run, equipment, hydraulics.controls, laws, flows)
+    seconds, cause = next_step(run, equipment, hydraulics.controls, hydraulics.laws, flows)
     end, has_rules = run.time + seconds, len(logic.rules) > 0
     while run.time < end:
         since = run.time

@@ -1,0 +1,1 @@
+"""Several cases of one network, solved side by side with vector instructions."""
