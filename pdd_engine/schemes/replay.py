@@ -1,8 +1,7 @@
 """A scheme on all days of its model, and the limits that those days put on its search."""
 
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +19,7 @@ from pdd_engine.model.zones import pressure_zones
 from pdd_engine.scenario.setup import Setup
 from pdd_engine.schemes.plans import Plan
 from pdd_engine.valves.installation import facing, install
-from pdd_engine.valves.limits import MARGIN, breaches_of
-from pdd_engine.valves.optimise.draft import RETREATS, Draft
+from pdd_engine.valves.limits import breaches_of
 from pdd_engine.valves.optimise.laws import values_of
 from pdd_engine.valves.optimise.problem import BREACH_TOLERANCE
 from pdd_engine.valves.optimise.row_generation import ValueRows
@@ -29,9 +27,7 @@ from pdd_engine.valves.optimise.timetables import daily_law
 from pdd_engine.valves.service import Service, Tightest
 from pdd_engine.valves.storage import TANK_TOLERANCE
 
-MOST_ROUNDS, SPARE_ROUNDS = 8, 2  # for what binds, and for what is only worth mending
-AFFORDABLE = 0.1  # of a saving, given up for the latter
-MODEST_MOVE = 1.0  # m, likewise
+MODEST_MOVE = 1.0  # m, made for a breach that does not bind
 NEAR_LIMIT = 2.0  # m of slack, below which a step of another day joins the search
 FEELS, STEEPEST_ROW = 1e-3, 20.0  # m per m of all settings
 MOST_ROWS = 120  # that join in one round
@@ -164,47 +160,3 @@ class Replay:
         groups = pressure_zones(result.network)[junctions] * SECONDS_PER_DAY + hours
         worst = np.sort(np.unique(groups, return_index=True)[1])[:MOST_ROWS]
         return steps[worst], junctions[worst], slack[steps[worst], junctions[worst]]
-
-
-def for_all_days(replay: Replay, draft: Draft) -> Draft:
-    """The steps at which an optimum fails join its search."""
-    draft = _mended(replay, _with_a_solution(replay, draft), replay.binds_until, MOST_ROUNDS)
-    if not replay.mend or replay.installed.duration <= replay.binds_until:
-        return draft
-    problem, safer = draft.problem, _mended(replay, draft, replay.installed.duration, SPARE_ROUNDS)
-    gain = problem.objective.value(problem.service.baseline) - draft.optimum.value
-    if safer is draft or safer.optimum.value - draft.optimum.value > AFFORDABLE * gain:
-        return draft
-    with suppress(ComputationError):
-        if not replay.is_short(replay.run(safer.optimum.laws), replay.binds_until):
-            return safer
-    return draft
-
-
-def _mended(replay: Replay, draft: Draft, until: int, rounds: int) -> Draft:
-    for _ in range(rounds):
-        problem, laws = draft.problem, draft.optimum.laws
-        try:
-            result = replay.run(laws)
-            limits = replay.limits(laws, result, until) if replay.is_short(result, until) else None
-        except ComputationError:
-            break
-        if limits is None or limits.rows.about(values_of(laws)).slack.min() > -MARGIN:
-            break
-        rows = ValueRows.stacked([limits.rows, *filter(None, [problem.rows])])
-        if (found := draft._replace(problem=replace(problem, rows=rows)).searched(laws)) is None:
-            break
-        draft = _with_a_solution(replay, found)
-    return draft
-
-
-def _with_a_solution(replay: Replay, draft: Draft) -> Draft:
-    """A run that breaks down, as when a tank empties, gives no rows. So all valves are opened."""
-    every_valve = range(len(draft.optimum.laws))
-    for distance in (0.0, *RETREATS):
-        found = draft.tried(draft.opened(every_valve, distance)) if distance else draft
-        with suppress(ComputationError):
-            if found:
-                replay.run(found.optimum.laws)
-                return found
-    return draft

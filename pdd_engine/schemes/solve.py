@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from pdd_engine.engines.solve import solve
 from pdd_engine.model.errors import ComputationError, InputError, located
@@ -17,9 +18,10 @@ from pdd_engine.scenario.keys.scheme import CONTROLS
 from pdd_engine.scenario.setup import Setup
 from pdd_engine.schemes.fragility import fragilities
 from pdd_engine.schemes.hopeless_hydrants import without_hopeless_hydrants
+from pdd_engine.schemes.other_days import for_all_days
 from pdd_engine.schemes.plans import Plan
 from pdd_engine.schemes.published import solve_as_published
-from pdd_engine.schemes.replay import Replay, for_all_days
+from pdd_engine.schemes.replay import Replay
 from pdd_engine.schemes.retreat import sound
 from pdd_engine.schemes.settings import given_settings, read_laws
 from pdd_engine.schemes.simplify import NEGLIGIBLE, simplified
@@ -38,6 +40,11 @@ from pdd_engine.valves.service import Service
 PERIODS, POINTS = 2, 5
 
 
+class _FixedOptimum(NamedTuple):
+    value: float  # as the search found it, before it was made robust
+    solved: Solved
+
+
 class SchemeSolver:
     """Schemes on the same valves share an optimiser, so a freer control never does worse.
 
@@ -50,6 +57,7 @@ class SchemeSolver:
         # Fixed settings that a scheme gives: later searches on the same valves start there too.
         self._given_fixed: dict[tuple, WarmStart] = {}
         self._confirmed: dict[tuple, list[Solved]] = {}
+        self._fixed: dict[tuple, _FixedOptimum] = {}
 
     def solve_all(self, plans: Sequence[Plan]) -> list[Solved]:
         solved = {each.name: each for each in self.solve_each(plans)}
@@ -109,8 +117,14 @@ class SchemeSolver:
                 optimiser.check_sensors(plan.sensors)
             draft = Draft(optimiser.problem, optimise(optimiser, plan))
             earlier = self._confirmed.setdefault(key, []) if shared else []
-            solved = self._settle(plan, optimiser, self._practical(plan, draft).optimum, earlier)
+            draft = self._simple(plan, draft)
+            fixed = self._fixed.get(key) if shared else None
+            if fixed and _is_flat(plan, draft, fixed.value):
+                return replace(fixed.solved, plan=plan)
+            solved = self._settle(plan, optimiser, self._robust(plan, draft).optimum, earlier)
             earlier.append(solved)
+            if shared and plan.scheme.control == "fixed":
+                self._fixed[key] = _FixedOptimum(draft.optimum.value, solved)
             return solved
         if plan.sensors:
             optimiser_for_plan().check_sensors(plan.sensors)
@@ -121,14 +135,19 @@ class SchemeSolver:
             self._confirmed.setdefault(key, []).append(solved)
         return solved
 
-    def _practical(self, plan: Plan, draft: Draft) -> Draft:
-        """From a mathematical optimum to one that is simple, sound, and holds on all days."""
+    def _simple(self, plan: Plan, draft: Draft) -> Draft:
+        """A mathematical optimum, less what is not worth building."""
+        is_kept = plan.is_free or (self._comparing and plan.scheme.control == "fixed")
+        if is_kept or not draft.optimum.feasible:
+            return draft
+        prices = self.setup.scenario.prices
+        worth = partial(self._worth, plan) if prices and prices.controller else None
+        return simplified(draft, worth, kept=plan.sensors)
+
+    def _robust(self, plan: Plan, draft: Draft) -> Draft:
+        """The nearest optimum that is sound, and holds on all days."""
         if not draft.optimum.feasible:
             return draft
-        if not plan.is_free and not (self._comparing and plan.scheme.control == "fixed"):
-            prices = self.setup.scenario.prices
-            worth = partial(self._worth, plan) if prices and prices.controller else None
-            draft = simplified(draft, worth, kept=plan.sensors)
         draft = sound(draft)
         if self.setup.is_bound_beyond and (
             replay := Replay.of(self.setup, plan, draft.optimum.laws)
@@ -202,6 +221,15 @@ class SchemeSolver:
         violations += [breach for check in fires for breach in check.violations()]
         solved = Solved(plan, installation, tuple(laws), result, tuple(violations), fires)
         return replayed(self.setup, solved) if self.setup.is_bound_beyond else solved
+
+
+def _is_flat(plan: Plan, draft: Draft, fixed_value: float) -> bool:
+    """Whether a freer control has come to no more than the fixed optimum."""
+    optimum = draft.optimum
+    if plan.is_free or plan.sensors or not optimum.feasible:
+        return False
+    has_controller = any(law.needs_controller for law in optimum.laws)
+    return not has_controller and optimum.value > fixed_value - NEGLIGIBLE
 
 
 def replayed(setup: Setup, solved: Solved) -> Solved:

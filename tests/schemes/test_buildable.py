@@ -6,6 +6,7 @@ import pytest
 import pdd_engine as pdd
 from tests.support.files import TOWN, write_scenario
 from tests.support.hydrants import Hydrants
+from tests.support.replay import replay, worse_service
 from tests.support.zone import CUSTOMERS, DAY, JUNCTIONS, MAIN, STREETS, write_zone
 
 PRICES = {"production": 1.0, "sale": 1.5, "valve": 5000, "controller": 500, "upkeep": 100}
@@ -74,6 +75,16 @@ def test_a_bare_run_that_shortens_the_model_keeps_the_limit_on_all_its_days(tmp_
     assert summary["duration_s"] == 86_400
     assert summary["schemes"]["fixed"]["min_pressure_m"] > 20.05
     assert lowest_in_epanet(out / summary["recommended"] / "all_days.inp")[1] > 19.99
+
+
+def test_a_valve_that_stops_a_pump_at_a_later_peak_is_drawn_back(tmp_path):
+    # With PRV-Centre 0.4 m higher, the first day leaks less, and the Heights lose 1.3 m on the next.
+    on_top = {"leakage.included_in_demands": False}
+    summary = pdd.run(TOWN, losses="25%", valves=0, changes=on_top, out=tmp_path).summary
+    before = replay(tmp_path / "baseline" / "all_days.inp")
+    after = replay(tmp_path / summary["recommended"] / "all_days.inp")
+    assert after.times[-1] == 14 * 86_400 and after.leakage < 0.95 * before.leakage
+    assert not list(worse_service(before, after, 20, metres=0.1, seconds=3600))
 
 
 # Controllers

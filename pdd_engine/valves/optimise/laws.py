@@ -67,6 +67,18 @@ def opened(
     return moved
 
 
+def towards_present(
+    installation: Installation, laws: Sequence[ValveLaw], valves: Iterable[int], distance: float
+) -> list[ValveLaw]:
+    """The laws, with those of some valves moved towards what the file has [m]."""
+    moved, present = list(laws), constant_laws(installation, present_settings(installation))
+    for valve in valves:
+        if not (law := laws[valve]).has_sensor:
+            move = (present[valve].values - law.values).clip(-distance, distance)
+            moved[valve] = law.with_values(law.values + move)
+    return moved
+
+
 def open_settings(installation: Installation) -> FloatArray:
     """Settings that leave every valve wide open. Their negatives shut them."""
     return opening_signs(installation) * FAR
