@@ -35,6 +35,19 @@ with Client(processes=False, n_workers=1, dashboard_address=None) as client:
     batch = pdd.simulate_batch("wntr:Net1", [pdd.Leakage(n1=1.15, share="25%")], client=client)
 assert batch["error"].isna().all()
 """
+# `pdd serve` runs until it is stopped, so it is asked for its page and for one trial.
+THE_PAGE = """
+import sys
+
+sys.path.append(sys.argv[1])  # last, so that the installed package is the one that runs
+from tests.support.served import Server
+
+with Server("work", "scenarios/l_town.toml") as server:
+    for route in ("", "static/app.js", "static/map.js", "static/plotly.min.js"):
+        assert server.request("GET", route).status == 200
+    assert server.ask(f"works/{server.address.partition('#')[2]}/view")["figures"]["checklist"]
+    assert server.ask("start/example", names=["loggers"])["id"]
+"""
 # A faulty solver can end a search early, and the command still succeeds.
 SEARCHES_GO_ON = """
 import json
@@ -106,7 +119,9 @@ def check(folder: Path) -> bool:
     print("Installing", *pins, flush=True)
     environment.output("pip", "install", "--only-binary", ":all:", str(ROOT), *pins)
     environment.output("pdd", "examples", ".")
-    results = [environment.passes(line, shlex.split(line)) for line in examples(environment)]
+    ending = (line for line in examples(environment) if not line.startswith("pdd serve"))
+    results = [environment.passes(line, shlex.split(line)) for line in ending]
+    results.append(environment.passes("pdd serve", ["python", "-c", THE_PAGE, str(ROOT)]))
     results.append(
         environment.passes("modulation pays on L-Town", ["python", "-c", SEARCHES_GO_ON])
     )

@@ -1,3 +1,4 @@
+import os
 import sys
 from dataclasses import dataclass
 
@@ -5,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from pdd_engine.cli.main import main
+from tests.support.browser import BROWSERS, browser_program, chromium
 
 settings.register_profile(
     "seeded",
@@ -41,3 +43,13 @@ def pdd_command(monkeypatch, capfd, tmp_path):
         return Finished(ended.value.code or 0, *capfd.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """`.ci/run` sets PDD_BROWSER_REQUIRED, so that these tests cannot be skipped there."""
+    if not browser_program():
+        give_up = pytest.fail if os.environ.get("PDD_BROWSER_REQUIRED") else pytest.skip
+        give_up(f"this test needs a browser on PATH: {', '.join(BROWSERS)}")
+    with chromium() as started:
+        yield started

@@ -153,7 +153,7 @@ def test_a_pages_examples_run_and_print_what_it_shows(follow_page, page):
     follow_page(page)
 
 
-@pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"init", "examples"}))
+@pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"init", "examples", "serve"}))
 def test_a_job_has_a_guide_with_an_example_and_its_output(name):
     guide = DOCS / "guides" / f"{name}.md"
     assert any(block.startswith(f"pdd {name} ") for block in blocks(guide, "sh"))

@@ -93,7 +93,7 @@ def deliver(
     display, folder = Display(units), out or _default_folder(source, command)
     check_folder(folder)
     try:
-        with _progress():
+        with progress_shown():
             study = job()
     except PddError as error:
         raise type(error)(display.text(error.message)) from error
@@ -139,7 +139,7 @@ def as_argument(path: Path) -> str:
 
 
 @contextmanager
-def _progress() -> Iterator[None]:
+def progress_shown() -> Iterator[None]:
     """A spinner in a terminal; elsewhere a line for each new activity, without its counter."""
     from pdd_engine.report.terminal import console, plain
 

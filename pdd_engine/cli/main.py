@@ -20,6 +20,7 @@ from pdd_engine.cli import (
     init,
     place,
     run,
+    serve,
     simulate,
 )
 from pdd_engine.cli.interrupts import Interrupted, interruptible
@@ -32,6 +33,7 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 OBJECTS_BETWEEN_COLLECTIONS = 50_000
 COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.command,
+    "serve": serve.command,
     "simulate": simulate.command,
     "check": check.command,
     "fire": fire.command,
@@ -52,7 +54,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for name, command in COMMANDS.items():
-    app.command(name)(interruptible(command))
+    # Ctrl-C is how `pdd serve` is meant to end.
+    app.command(name)(command if name == "serve" else interruptible(command))
 
 
 def _print_version(asked: bool) -> None:

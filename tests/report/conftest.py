@@ -1,15 +1,12 @@
 """A small synthetic village to report on, and a browser to read the reports with."""
 
 import json
-import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 
 VILLAGE = (Path(__file__).parents[1] / "inputs" / "base.inp").read_text()
-BROWSERS = ("chromium", "chromium-browser", "google-chrome")
-QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
 STUDY = """
 title = "Village"
 network = "village.inp"
@@ -46,17 +43,6 @@ def village():
 @pytest.fixture(autouse=True)
 def faults_in_reports_raise(monkeypatch):
     monkeypatch.setenv("PDD_TRACEBACK", "1")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (program := next(filter(None, map(shutil.which, BROWSERS)), None)):
-        pytest.skip(f"the report's tests need a browser on PATH: {', '.join(BROWSERS)}")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        flags = [f"--disable-{feature}" for feature in QUIET]
-        yield playwright.chromium.launch(executable_path=program, args=flags)
 
 
 @dataclass

@@ -1,0 +1,1 @@
+"""`pdd serve`: a page on this computer, over the same jobs as the commands."""

@@ -1,0 +1,122 @@
+"""The page in Chromium, worked as a user would. Expected figures are those of the commands."""
+
+import json
+
+import pytest
+from playwright.sync_api import expect
+
+import pdd_engine as pdd
+from tests.support.files import TOWN, VILLAGE, village_with, write_scenario
+from tests.support.served import PATIENCE_S, Page, Server
+
+expect.set_options(timeout=1000 * PATIENCE_S)
+PRICES = {"prices.production": 1.0, "prices.sale": 1.5, "prices.valve": 900}
+ONE_VALVE = {"valve": [{"id": "V1"}], "scheme": [{"name": "low", "settings": 25}]}
+NO_CONNECTION = "Failed to load resource: net::"  # which Chromium itself logs
+
+
+def pixels(page):
+    return page.tab.locator(".view canvas").evaluate("canvas => canvas.toDataURL()")
+
+
+def forgive_lost_connections(page):
+    page.complaints[:] = [each for each in page.complaints if not each.startswith(NO_CONNECTION)]
+
+
+def test_from_a_dropped_file_to_a_scenario_that_gives_the_same(page, pdd_command, tmp_path):
+    page.drop(VILLAGE)
+    page.fill_form({"losses": 25, "service.min_pressure": 20} | PRICES)
+    page.click_on("link", "P6")
+    page.press("Add a PRV")
+    page.press("Set V1")
+    added, painted = page.tiles(), pixels(page)
+
+    slider = page.field("Setting of P6")
+    page.drag(slider, -100, 0, start=0.8)
+    expect(page.tab.locator("#verdict")).to_contain_text("Breaks a limit")  # while it is held
+    assert page.tiles() != added and pixels(page) != painted
+    page.let_go()
+    dragged = page.tiles()
+    page.press("Undo")
+    assert page.tiles() == added
+    page.press("Redo")
+    assert page.tiles() == dragged
+
+    page.press("Optimise these")
+    page.wait_for_job()
+    page.tab.reload()
+    page.settle()
+    page.wait_for_checks()
+    assert page.text("#verdict").startswith("Keeps the limits")
+    finished = pdd_command("run", page.download("scenario", tmp_path), "--json")
+    summary = json.loads(finished.out)
+    (scheme,) = summary["schemes"].values()
+    assert scheme["min_pressure_m"] == pytest.approx(20, abs=0.02)
+    assert page.tiles() == {
+        "Water saved": f"{scheme['saving_m3_day']:,.1f}",
+        "Leakage saved": f"{scheme['leakage_saving_m3_day']:,.1f}",
+        "Benefit a year": f"{scheme['benefit_per_year']:,.0f}",
+        "Payback": f"{12 * scheme['payback_years']:.1f}",
+        "Lowest pressure": f"{scheme['min_pressure_m']:.2f}",
+    }
+    read = "all => all.map(each => [each.innerText, each.dataset.state])"
+    checklist = dict(page.tab.locator("#checks .state").evaluate_all(read))
+    assert checklist == {check["rule"]: check["state"] for check in summary["checklist"]}
+
+    model = pdd.simulate(page.download("model", tmp_path), engine="epanet").summary
+    assert model["min_pressure_m"] == pytest.approx(scheme["min_pressure_m"], abs=0.01)
+    assert "P6" in page.download("sheet", tmp_path).read_text(encoding="utf-8")
+    report = page.download("report", tmp_path).read_text(encoding="utf-8")
+    assert f"saves {page.tiles()['Water saved']} m³/day" in report
+
+
+def test_a_setting_with_no_solution_or_a_broken_upload_changes_nothing(page, tmp_path):
+    network = village_with(tmp_path, "PRV 30", "PSV 20", "SETTING IS 24", "SETTING IS 20")
+    page.drop(write_scenario(tmp_path, network, **ONE_VALVE), network)
+    before = page.tiles()
+    page.type_in("Setting of V1, m", 42)  # which it can hold only by starving those behind it
+    assert "valve V1 passes less than the demands" in page.text("#notices")
+    assert page.tiles() == before and page.field("Setting of V1, m").input_value() == "25"
+
+    page.tab.route("**/files?*", lambda route: route.abort("connectionreset"))
+    page.drop(VILLAGE)
+    assert "base.inp did not arrive whole" in page.text("#notices")
+    assert page.tiles() == before and page.button("Undo").is_disabled()
+    forgive_lost_connections(page)
+
+
+def test_a_search_can_be_cancelled_and_its_best_so_far_kept(page, tmp_path):
+    page.drop(write_scenario(tmp_path, TOWN, duration="24 h"), TOWN)
+    today = page.tiles()
+    page.field("How many new valves").select_option("10")
+    page.press("Suggest valves")
+    page.tab.locator("#job .best").wait_for()
+    page.press("Cancel")
+    expect(page.tab.locator("#job")).to_contain_text("Cancelled. Your work is as it was.")
+    assert page.tiles() == today and page.button("Undo").is_disabled()
+    best = page.text("#job .best b")
+    page.press("Use the best so far")
+    assert f"{page.tiles()['Leakage saved']} m³/day" == best
+
+
+def test_work_outlasts_its_server(browser, tmp_path):
+    scenario = write_scenario(tmp_path, village_with(tmp_path), **ONE_VALVE)
+    own_files = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with Server(tmp_path / "work", scenario) as server:
+        page = Page(browser, server)
+        page.type_in("Setting of V1, m", 23)
+        before = page.tiles()
+        server.process.kill()
+        expect(page.tab.locator("#lost")).to_be_visible()
+        assert "Your work is kept" in page.text("#lost")
+        page.context.close()
+    forgive_lost_connections(page)
+    assert page.complaints == []
+    with Server(tmp_path / "work", scenario) as server:
+        page = Page(browser, server)
+        assert page.tiles() == before
+        page.press("Undo")
+        assert page.field("Setting of V1, m").input_value() == "25"
+        page.context.close()
+    assert page.complaints == []
+    assert {path: path.read_bytes() for path in own_files} == own_files
