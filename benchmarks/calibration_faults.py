@@ -175,8 +175,9 @@ def trial(folder, number):
 
 
 def true_saving(twin, settings):
+    """Minute by minute: a pump's hours, rounded to five, move a small saving by up to 6 %."""
     lower = (twins.with_link(v, twins.INITIAL_SETTING, value) for v, value in settings.items())
-    day = replace(twin, days=1, nights=(), step=300)
+    day = replace(twin, days=1, nights=(), step=60, pressures=(), flows=())
     return day.leakage_m3_day - replace(day, alter=both(twin.alter, *lower)).leakage_m3_day
 
 
