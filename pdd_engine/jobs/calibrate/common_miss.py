@@ -4,7 +4,7 @@ import numpy as np
 
 from pdd_engine.jobs.calibrate.faults import Fault
 from pdd_engine.jobs.calibrate.fit.calibrate import Calibration
-from pdd_engine.jobs.calibrate.fit.written import sound_offsets
+from pdd_engine.jobs.calibrate.fit.written import dropped_offsets, shared_offsets
 from pdd_engine.jobs.calibrate.fitted import fitted_loggers
 from pdd_engine.jobs.calibrate.loggers.record import Measured
 from pdd_engine.jobs.calibrate.summary import FitSummary
@@ -45,8 +45,8 @@ def common_miss(
             )
     missed = [name for name in gauges if loggers[name].misfit > POOR_FIT]
     fit = calibration.assessor.fit
-    small = fit.x[sound_offsets(fit.objective, fit.x)]
-    if not notes and len(small) and abs(small.mean()) > max(NOTICEABLE, 2 * small.std()):
+    small = fit.x[shared_offsets(fit)]
+    if not notes and len(small) and abs(small.mean()) > NOTICEABLE:
         shared = float(small.mean())
         notes.append(
             message(
@@ -58,9 +58,10 @@ def common_miss(
                 way="above" if shared > 0 else "below",
             )
         )
-        if "roughness" in calibration.asked:  # the fit then leaves that offset in their errors
-            replaced |= {("logger_misfit", n) for n in missed if loggers[n].rms_error < abs(shared)}
-            missed = [name for name in missed if ("logger_misfit", name) not in replaced]
+    if len(dropped_offsets(fit, calibration.asked)):  # their errors then hold that offset
+        noises = dict(zip(loggers, fit.linear.noises, strict=True))
+        replaced |= {("logger_misfit", n) for n in missed if noises[n].scale <= POOR_FIT}
+        missed = [name for name in missed if ("logger_misfit", name) not in replaced]
     if len(missed) >= MANY:
         replaced |= {("logger_misfit", name) for name in missed}
         notes.append(

@@ -8,7 +8,7 @@ import numpy as np
 from pdd_engine.jobs.calibrate.fit.calibrate import Calibration
 from pdd_engine.jobs.calibrate.fit.left_out import some_days
 from pdd_engine.jobs.calibrate.fit.objective import Effort
-from pdd_engine.jobs.calibrate.fit.written import without_shared_offset
+from pdd_engine.jobs.calibrate.fit.written import dropped_offsets, without_offsets
 from pdd_engine.jobs.calibrate.loggers.record import FLOWS, Measured, Record
 from pdd_engine.jobs.calibrate.loggers.replay import as_operated
 from pdd_engine.model.arrays import BoolArray, FloatArray
@@ -83,15 +83,26 @@ def _predicted(
     weighed = replace(calibration.assessor.fit.objective, engine="native")
     if calibration.adopts_roughness and calibration.model.lots:
         weighed = weighed.rescaled(calibration.x)  # its weights are those of a fit with scatter
+    parameters = calibration.parameters
+    dropped = dropped_offsets(calibration.assessor.fit, calibration.asked)
+    loose = free | parameters.mask(parameters.offsets)
     for fold in folds:
-        objective = replace(weighed, left_out=fold)
-        x = objective.minimise(calibration.x, free, PER_FOLD).x
-        if "roughness" in calibration.asked:
-            x = without_shared_offset(objective, x, free)
+        objective, x = replace(weighed, left_out=fold), calibration.x.copy()
+        x[parameters.offsets.indices[_left_out_whole(calibration, fold)]] = 0.0
+        if not len(dropped) or (free & ~parameters.faults).any():
+            x = objective.minimise(x, loose, PER_FOLD).x
+        if len(dropped):
+            x = without_offsets(objective, x, free, dropped)
         after[fold] = objective.predict(x).values[: record.readings][fold]
     chosen = np.logical_or.reduce(folds)
     as_given = None if before is None else _errors(record, before, chosen)
     return LeftOut(int(chosen.sum()), as_given, _errors(record, after, chosen))
+
+
+def _left_out_whole(calibration: Calibration, fold: BoolArray) -> BoolArray:
+    """Of the loggers that have an offset."""
+    rows = calibration.model.record.rows
+    return np.array([fold[rows[n]].all() for n in calibration.parameters.offsets.loggers], bool)
 
 
 def _errors(record: Record, values: FloatArray, chosen: BoolArray) -> Errors:

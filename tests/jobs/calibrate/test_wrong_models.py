@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tomli_w
+from scipy.optimize import least_squares
 
 import pdd_engine as pdd
 from pdd_engine.files.inp.write import inp_text
@@ -184,6 +185,26 @@ def test_many_loggers_that_miss_alike_get_one_sentence(town, tmp_path, alter, sh
     warnings = calibrated(twin, tmp_path, fit=["demand"], **keys)[0].summary["warnings"]
     assert sum(cause in warning for warning in warnings) == 1
     assert sum('"J' in warning for warning in warnings) <= 2
+
+
+def test_the_file_comes_nearest_to_loggers_that_share_an_offset(tight, tmp_path):
+    """The file can have no offsets, so the best one is that of plain least squares in EPANET."""
+    twin, gauges = replace(tight, days=1), list(GAUGES)
+    table = twin.logged()
+    table[gauges] += np.linspace(0.3, 0.6, len(gauges))
+
+    def errors(other):
+        return (other.exact[gauges].to_numpy() - table[gauges].to_numpy()).ravel()
+
+    def with_factors(factors):
+        return errors(replace(twin, alter=rougher(lambda size: factors[int(size > 100)])))
+
+    best = least_squares(with_factors, [1.0, 1.0], bounds=(0.2, 1.6), diff_step=1e-3).fun
+    study, _ = calibrated(twin, tmp_path, True, table=table, fit=["roughness"])
+    written = errors(replace(twin, network=tmp_path / "out" / "calibrated.inp"))
+    assert np.linalg.norm(written) == pytest.approx(np.linalg.norm(best), rel=0.02)
+    (warning,) = (each for each in study.summary["warnings"] if "logger" in each)
+    assert "whatever the flow" in warning
 
 
 def test_demands_that_already_hold_the_leakage_leave_the_users_share(tight, tmp_path):

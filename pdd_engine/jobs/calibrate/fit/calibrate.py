@@ -124,10 +124,9 @@ def fit_and_assess(
     scan: list[pirot.ScanPoint] = []
     if pirot_scan is None:
         x = written.kept_where_unidentified(assessor, assessments, asked)
-        if "roughness" in asked:
-            x = written.without_shared_offset(
-                assessor.fit.objective, x, fit.free & (x != parameters.start())
-            )
+        if len(dropped := written.dropped_offsets(assessor.fit, asked)):
+            moved = fit.free & (x != parameters.start())
+            x = written.without_offsets(assessor.fit.objective, x, moved, dropped)
     else:
         faults = written.without_scatter(fit.objective, assessor.fit.x, fit.free)
         start = np.where(parameters.faults, faults, start)

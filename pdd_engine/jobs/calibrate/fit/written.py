@@ -4,10 +4,14 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import stdtrit
 
+from pdd_engine.jobs.calibrate.fit.covariance import UPPER_TAIL
+from pdd_engine.jobs.calibrate.fit.noise import Noise
 from pdd_engine.jobs.calibrate.fit.objective import ROUGHLY, FitObjective
 from pdd_engine.jobs.calibrate.fit.parameters.instruments import SUSPECT_OFFSET
 from pdd_engine.jobs.calibrate.fit.parameters.vector import Prior
+from pdd_engine.jobs.calibrate.fit.search import Fit
 from pdd_engine.jobs.calibrate.fit.verdicts import (
     Assessment,
     Assessor,
@@ -18,6 +22,8 @@ from pdd_engine.model.arrays import BoolArray, FloatArray, IntArray
 from pdd_engine.model.errors import ComputationError
 
 MANY_LOGGERS = 5
+LEAST_SHARED = 0.1  # m
+FAR_WORSE = 3.0  # times the misfit of the median logger
 
 
 def adopts_roughness(assessor: Assessor, asked: frozenset[str]) -> bool:
@@ -107,24 +113,40 @@ def _held(
     return tethered if objective.cost(tethered) <= most else x, free
 
 
-def sound_offsets(objective: FitObjective, x: FloatArray) -> IntArray:
-    """The places in `x` of the small offsets of the loggers in use, if there are many."""
-    offsets, left_out = objective.parameters.offsets, objective.left_out
-    rows = [objective.record.rows[number] for number in offsets.loggers]
-    is_used = np.array([left_out is None or not left_out[own].all() for own in rows], bool)
-    sound = offsets.indices[is_used & (np.abs(x[offsets.indices]) <= SUSPECT_OFFSET)]
-    return sound if len(sound) >= MANY_LOGGERS else sound[:0]
+def shared_offsets(fit: Fit) -> IntArray:
+    """The places in `x` of the small offsets, if many loggers have them and they err one way.
 
-
-def without_shared_offset(objective: FitObjective, x: FloatArray, free: BoolArray) -> FloatArray:
-    """Fit the pipework again, without the small offset that many loggers share.
-
-    The calibrated file has no offsets to add, and the loggers' heights would not all err one way.
+    The loggers' heights would not do that, so those offsets are errors of the model.
     """
-    parameters, sound = objective.parameters, sound_offsets(objective, x)
-    if not len(sound):
-        return x
-    x = x.copy()
-    x[sound] -= x[sound].mean()
+    offsets = fit.parameters.offsets.indices
+    usual = np.median(fit.x[offsets]) if len(offsets) else 0.0
+    small = offsets[np.abs(fit.x[offsets] - usual) <= SUSPECT_OFFSET]
+    if len(small) < MANY_LOGGERS or abs(usual) > SUSPECT_OFFSET:
+        return small[:0]
+    values = fit.x[small]
+    by_chance = stdtrit(len(small) - 1, UPPER_TAIL) * values.std(ddof=1) / np.sqrt(len(small))
+    return small if abs(values.mean()) > max(by_chance, LEAST_SHARED) else small[:0]
+
+
+def dropped_offsets(fit: Fit, asked: frozenset[str]) -> IntArray:
+    """Those that the pipework is to stand in for, as well as it can."""
+    return shared_offsets(fit) if "roughness" in asked else np.zeros(0, np.int64)
+
+
+def without_offsets(
+    objective: FitObjective, x: FloatArray, free: BoolArray, offsets: IntArray
+) -> FloatArray:
+    """The pipework that comes nearest to the loggers in a file, which has no offsets to add.
+
+    What is left is the model's error and not the loggers' noise, so they count alike, but for one
+    that is missed by far more than the rest.
+    """
+    parameters, x = objective.parameters, x.copy()
+    x[offsets] = 0.0
+    objective = objective.rescaled(x)
+    gauges, noises = parameters.offsets.loggers.tolist(), list(objective.noises)
+    usual = float(np.median([noises[number].scale for number in gauges]))
+    for number in gauges:
+        noises[number] = Noise(max(usual, noises[number].scale / FAR_WORSE))
     pipework = free & parameters.mask(parameters.friction, parameters.throttles)
-    return objective.minimise(x, pipework, ROUGHLY).x
+    return replace(objective, noises=tuple(noises)).minimise(x, pipework, ROUGHLY).x
