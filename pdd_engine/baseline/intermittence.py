@@ -16,7 +16,7 @@ LEAST_GAP = 0.01  # h
 def intermittent_supply(result: Result) -> Iterator[Message]:
     """A run that kept the heads of every step also says where, and for how long."""
     # A demand-driven model that only dips below zero pressure is told of in its own warning.
-    if result.daily.unserved_m3_day <= 0:
+    if result.per_day(result.steps["unserved"]) <= 0:
         return
     has_every_head = len(result.tables.head) == len(result.steps)
     extent = _by_junction(result) if has_every_head else _from_totals(result)

@@ -113,9 +113,9 @@ def _exhausted(result: Result) -> BoolArray:
 
 def _exhausted_hours(result: Result) -> tuple[Message, ...]:
     exhausted = result.times[_exhausted(result)] + result.network.times.start_clock
-    hours = np.unique(exhausted % SECONDS_PER_DAY // SECONDS_PER_HOUR) * SECONDS_PER_HOUR
-    if not len(hours):
+    if not len(exhausted):
         return ()
+    hours = np.unique(exhausted % SECONDS_PER_DAY // SECONDS_PER_HOUR) * SECONDS_PER_HOUR
     return (
         message(
             "leakage_exceeds_demand",

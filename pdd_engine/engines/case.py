@@ -32,6 +32,10 @@ MASS_BALANCE_LIMIT = 1e-3
 SECONDS_OVERDRAWN = 60  # for which an empty tank may go on giving water without a warning
 NEGATIVE_PRESSURE = -0.01  # m
 
+# Linux's allocator hands freed tables back to the system, and getting their pages again can take as
+# long as solving. Once it has freed a block of this size, it keeps up to twice as much for reuse.
+np.empty(30_000_000, np.uint8)
+
 
 @dataclass(frozen=True, eq=False)
 class Case:
@@ -269,11 +273,7 @@ def _warnings(result: Result) -> Iterator[Message]:
             lowest=pressure(result.lowest_pressure[negative[0]]),
             ids=listing(ids[negative]),
         )
-    if unseen := [
-        network.nodes.id[tank.node]
-        for tank, log in zip(network.tanks, result.tanks.T, strict=True)
-        if _passes_its_limit(tank, log, result.times)
-    ]:
+    if unseen := [network.nodes.id[tank.node] for tank in _tanks_past_a_limit(result)]:
         yield message(
             "tank_passes_limit",
             "Tank {ids} goes on taking water when full, or giving it when empty. "
@@ -288,18 +288,25 @@ def _warnings(result: Result) -> Iterator[Message]:
         )
 
 
-def _passes_its_limit(tank: Tank, log: np.ndarray, times: np.ndarray) -> bool:
-    def passes(limit: float, sign: int) -> bool:
-        return bool(np.any((np.abs(log["level"] - limit) < 1e-6) & (sign * log["inflow"] > 1e-6)))
-
-    spills = tank.misses_full and not tank.overflows and passes(tank.max_level, 1)
-    all_but_empty = tank.empties_within_a_second(log["level"], log["inflow"])[:-1]
-    overdrawn = bool(np.any(all_but_empty & (np.diff(times) > SECONDS_OVERDRAWN)))
-    return spills or overdrawn or (tank.misses_empty and passes(tank.min_level, -1))
+def _tanks_past_a_limit(result: Result) -> Iterator[Tank]:
+    tanks, level, inflow = result.network.tanks, result.tanks["level"], result.tanks["inflow"]
+    if not tanks:
+        return
+    each = Tank._make(np.array(tanks, float).T)  # an array in every field
+    when_empty = ((np.abs(level - each.min_level) < 1e-6) & (inflow < -1e-6)).any(axis=0)
+    when_full = ((np.abs(level - each.max_level) < 1e-6) & (inflow > 1e-6)).any(axis=0)
+    long = np.flatnonzero(np.diff(result.times) > SECONDS_OVERDRAWN)
+    overdrawn = each.empties_within_a_second(level[long], inflow[long]).any(axis=0)
+    for t, tank in enumerate(tanks):
+        spills = tank.misses_full and not tank.overflows and when_full[t]
+        if spills or overdrawn[t] or (tank.misses_empty and when_empty[t]):
+            yield tank
 
 
 def doubled(array: np.ndarray) -> np.ndarray:
-    return np.concatenate([array, np.zeros_like(array)])
+    longer = np.zeros((2 * len(array), *array.shape[1:]), array.dtype)  # untouched until used
+    longer[: len(array)] = array
+    return longer
 
 
 def realised_laws(case: Case, result: Result) -> list[ValveLaw]:

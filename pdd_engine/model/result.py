@@ -1,6 +1,6 @@
 """What a simulation gives, from either engine."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 from html import escape
@@ -169,7 +169,9 @@ class Result:
         """The share of the run that each step lasts. A single step is a constant day."""
         if not self.duration:
             return np.ones(1)
-        return np.diff(self.times, append=self.duration) / self.duration
+        times, shares = self.times, np.zeros(len(self.steps))
+        shares[:-1] = (times[1:] - times[:-1]) / self.duration
+        return shares
 
     def per_day(self, flow: FloatArray) -> FloatArray:
         """m³/day from m³/s at every solved step, for each column if `flow` has any."""
@@ -222,11 +224,13 @@ class Result:
     @cached_property
     def power(self) -> FloatArray:
         """Steps by pumps [kW]."""
-        power = np.zeros(self.pumps.shape)
-        for column, (pump, log) in enumerate(zip(self.network.pumps, self.pumps.T, strict=True)):
-            power[:, column] = pump_power(
-                self.network, pump, log["flow"], log["lift"], log["speed"]
-            )
+        network, power = self.network, np.zeros(self.pumps.shape)
+        own = np.array([name in network.energy.pumps for name in network.links.id[network.pumps]])
+        # Those with no efficiency of their own are all alike.
+        for columns in (np.flatnonzero(own == 0), *np.flatnonzero(own)[:, None]):
+            if len(columns):
+                logs = (self.pumps[name][:, columns] for name in ("flow", "lift", "speed"))
+                power[:, columns] = pump_power(network, network.pumps[columns[0]], *logs)
         return power
 
     @property
@@ -246,7 +250,7 @@ class Result:
         """What each tank gains [m³/day]."""
         return self.per_day(self.tanks["inflow"])
 
-    @property
+    @cached_property
     def mass_balance_error(self) -> float:
         """Water that the sources gave and no junction took, as a fraction of the input."""
         steps = self.steps
@@ -257,13 +261,13 @@ class Result:
     @property
     def summary(self) -> dict[str, Any]:
         """`daily` under its keys in summary.json."""
-        return asdict(self.daily)
+        return dict(vars(self.daily))
 
     @cached_property
     def daily(self) -> DailySummary:
         steps = self.steps
         leakage, consumption = (float(self.per_day(steps[k])) for k in ("leakage", "consumption"))
-        worst = steps[np.argmin(np.nan_to_num(steps["min_pressure"], nan=np.inf))]
+        worst = steps[np.fmin(steps["min_pressure"], np.inf).argmin()]  # never at a NaN
         critical = worst["critical_node"]
         km_time = self.weights * steps["supplied_km"]
         return DailySummary(
@@ -294,4 +298,4 @@ class Result:
             raise InputError(f"this run kept totals only, so it has no table of {name}.")
         rows = self.report_rows
         index = pd.Index(self.table_times[rows], name="time_s")
-        return pd.DataFrame(values[rows], index, pd.Index(ids, dtype=object), copy=False)
+        return pd.DataFrame(values[rows], index, pd.Index(ids, object, copy=False), copy=False)

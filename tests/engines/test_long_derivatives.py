@@ -27,4 +27,10 @@ def test_a_long_run_has_the_same_derivatives(monkeypatch):
     row = dense.rows(Output.HEAD, last, tank).toarray()[0]
     assert np.count_nonzero(row) > 10
     assert long.level_rows(last[0])[0] == pytest.approx(row, abs=1e-9)
+    monkeypatch.setattr(forward, "MOST_CARRIED", 3 * long.inputs.shape[0])
+    steps = np.arange(0, len(dense.response), 9)
+    local = dense.local(Output.HEAD, steps, 3)
+    for run in (long, dense):
+        rows = dense.chain(steps, local).toarray()
+        assert run.whole_rows(steps, local) == pytest.approx(rows, abs=1e-9)
     assert "_dense" not in vars(long)

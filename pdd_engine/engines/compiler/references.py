@@ -5,8 +5,10 @@ and has the tuple's attributes. Their types come from its annotations, so a kern
 before it has data. A field is a number, another such tuple, a `tuple` of those, or `Stored`.
 """
 
+from array import array
 from collections.abc import Callable
 from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -94,31 +96,39 @@ class Packed:
     def __init__(self, value: tuple, known: dict[int, "Packed"] | None = None) -> None:
         known, words = known or {}, []
         self._held: list[object] = [value]
-        for (name, (_, holds)), item in zip(fields_of(type(value)).items(), value, strict=True):
+        for holds, item in zip(_holdings(type(value)), value, strict=True):
             if type(holds) is Stored:
-                if not _is_stored_as(item, holds):
-                    raise TypeError(f"{type(value).__name__}.{name} is not stored as {holds}.")
-                words.append(item.ctypes.data)
-                for axis in range(holds.ndim):
-                    words += item.shape[axis], item.strides[axis]
+                words += _array_words(item, holds)
             elif type(holds) is list:
                 members = [known.get(id(member)) or Packed(member, known) for member in item]
-                addresses = np.array([member.address for member in members], np.int64)
-                words += addresses.ctypes.data, len(members), addresses.itemsize
+                addresses = array("q", [member.address for member in members])
+                words += *addresses.buffer_info(), addresses.itemsize
                 self._held += members, addresses
             elif holds in NUMBERS:
                 words.append(bits_of(item) if holds is float else int(item))
             else:
                 self._held.append(inner := known.get(id(item)) or Packed(item, known))
                 words.append(inner.address)
-        self._words = np.array(words, np.int64)
-        self.address: int = self._words.ctypes.data
+        self._words = array("q", words)
+        self.address: int = self._words.buffer_info()[0]
 
 
-def _is_stored_as(array: np.ndarray, stored: Stored) -> bool:
-    has_no_gaps = array.strides[-1] == array.itemsize or array.shape[-1] < 2 or not array.size
-    has_axes = array.ndim == max(stored.ndim, 1)
-    return array.dtype == stored.dtype and has_axes and (stored.per_lane or has_no_gaps)
+@cache
+def _holdings(target: type) -> list[Any]:
+    return [field.holds for field in fields_of(target).values()]
+
+
+def _array_words(values: np.ndarray, stored: Stored) -> tuple[int, ...]:
+    """As a `Column` has them. Kernels check nothing, so the array is checked here."""
+    dtype, ndim, per_lane = stored
+    shape, strides = values.shape, values.strides
+    has_gaps = strides[-1] != dtype.itemsize and not per_lane and shape[-1] > 1 and values.size
+    if values.dtype != dtype or len(shape) != (ndim or 1) or has_gaps:
+        raise TypeError(f"An array of {values.dtype} and shape {shape} is not {stored}.")
+    address = values.ctypes.data
+    if ndim == 1:
+        return address, shape[0], strides[0]
+    return address, *chain.from_iterable(zip(shape[:ndim], strides, strict=False))
 
 
 @cache

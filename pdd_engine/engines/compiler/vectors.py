@@ -18,8 +18,8 @@ from numba.extending import lower_cast, models, register_model
 
 from pdd_engine.engines.compiler.builtin import Emitter, define
 
-LANES = 8  # cases side by side: a cache line of doubles
-PACK = 32  # values that a sweep takes at once, enough to hide the latency of a long formula
+LANES = 4  # cases side by side; more would crowd each other out of the cache
+PACK = 16  # values that a sweep takes at once, enough to hide the latency of a long formula
 
 Value = TypeVar("Value")
 _KINDS = (types.boolean, types.int64, types.float64)  # each can stand for those before it

@@ -22,7 +22,7 @@ from scipy import sparse
 from pdd_engine.engines.blocks import Blocks
 from pdd_engine.engines.case import Case, Watch
 from pdd_engine.engines.gradients.laws import loop_closure, nodes_of_laws, setting_shares
-from pdd_engine.engines.gradients.tanks import TankChain, level_per_volume
+from pdd_engine.engines.gradients.tanks import TankChain, carry_through_tanks
 from pdd_engine.engines.native import engine as native
 from pdd_engine.engines.native.response import (
     TOTALS,
@@ -33,12 +33,12 @@ from pdd_engine.engines.native.response import (
 )
 from pdd_engine.model.arrays import FloatArray, IntArray
 from pdd_engine.model.limits import check_table_size
-from pdd_engine.model.result import ENDED_BY_CLOCK, Keep
+from pdd_engine.model.result import Keep
 from pdd_engine.model.units import SECONDS_PER_DAY
 
 HEADS = Keep(frozenset({"head"}), every_step=True)
 MOST_DENSE_MOVES, FEW_PARAMETERS = 2_000_000, 100
-STEEPEST = 1e4  # m of a tank's level per unit of a parameter
+MOST_CARRIED = 250_000  # values of the rows that go back through the tanks together
 
 # From the solved times to a matrix of (step, watched change) by parameters.
 Spread = Callable[[IntArray], sparse.csr_array]
@@ -145,15 +145,28 @@ class Sensitivity:
 
     def whole_row(self, step: int, local: FloatArray) -> FloatArray:
         """One row of `chain`, with all that the tanks carry to it."""
-        everywhere = np.zeros((len(self.response), self.directions.size))
-        everywhere[step] = local
-        return self.gradient_of(everywhere, np.zeros(len(everywhere)))
+        return self.whole_rows(np.array([step]), local[None])[0]
+
+    def whole_rows(self, steps: IntArray, local: FloatArray) -> FloatArray:
+        """Several, which a long run carries back through the tanks together."""
+        if not self._has_tanks:
+            return self.chain(steps, local).toarray()
+        if not self.is_long:
+            return (local[:, None, :] @ self.moves[steps])[:, 0]
+        rows = np.zeros((len(steps), self.parameters.size))
+        at_once = max(MOST_CARRIED // self._direct.shape[0], 1)
+        for first in range(0, len(steps), at_once):
+            part = slice(first, first + at_once)
+            count = len(steps[part])
+            everywhere = np.zeros((len(self.response), self.directions.size, count))
+            everywhere[steps[part], :, np.arange(count)] = local[part]
+            rows[part] = (self._direct.T @ self._chain.backward(everywhere).reshape(-1, count)).T
+        return rows
 
     def level_rows(self, step: int) -> FloatArray:
         """The tanks' levels at one step, by parameters."""
-        levels = np.eye(self.directions.size)[self.directions[Direction.TANK_HEAD]]
-        rows = [self.whole_row(step, level) for level in levels]
-        return np.reshape(rows, (len(levels), self.parameters.size))
+        levels = np.eye(self.directions.size)[self._levels]
+        return self.whole_rows(np.full(len(levels), step), levels)
 
     def head_changes(self, moved: FloatArray) -> FloatArray:
         """Steps by watched nodes, for what `moved` gives."""
@@ -174,7 +187,7 @@ class Sensitivity:
         if not self._has_tanks:
             return self._direct.T @ local.ravel()
         if self.is_long:
-            return self._direct.T @ self._chain.backward(local, jumps).ravel()
+            return self._direct.T @ self._chain.backward(local[:, :, None], jumps[:, None]).ravel()
         moves, delay = self._dense
         return np.tensordot(local, moves) + jumps @ delay
 
@@ -220,13 +233,17 @@ class Sensitivity:
         return parameters, sparse.csr_array(entries, (count * directions.size, parameters.size))
 
     @property
+    def _levels(self) -> slice:
+        return self.directions[Direction.TANK_HEAD]
+
+    @property
     def _inflows(self) -> FloatArray:
         """Steps by tanks by directions."""
         return self.response[:, :, self.outputs[Output.TANK_INFLOW]].transpose(0, 2, 1)
 
     @cached_property
     def _chain(self) -> TankChain:
-        return TankChain(self.result, self._inflows, self.directions[Direction.TANK_HEAD])
+        return TankChain(self.result, self._inflows, self._levels)
 
     @cached_property
     def _dense(self) -> tuple[FloatArray, FloatArray]:
@@ -235,25 +252,5 @@ class Sensitivity:
         check_table_size(math.prod(shape))
         moves, delay = self._direct.toarray().reshape(shape), np.zeros(shape[::2])
         if self._has_tanks:
-            self._carry_through_tanks(moves, delay)
+            carry_through_tanks(self.result, self._inflows, self._levels, moves, delay)
         return moves, delay
-
-    def _carry_through_tanks(self, moves: FloatArray, delay: FloatArray) -> None:
-        """Differentiate V' = V + q·Δt, where a tank that ends a step fixes V' and frees Δt."""
-        result, inflows, levels = self.result, self._inflows, self.directions[Direction.TANK_HEAD]
-        inflow, per_volume = result.tanks["inflow"], level_per_volume(result)[:, :, None]
-        free = per_volume[:, :, 0] > 0
-        volume = np.zeros_like(moves[0, levels])
-        spans = zip(np.diff(result.times).tolist(), result.steps["ended_by"].tolist(), strict=False)
-        late, at_limit = False, np.any(~free, axis=1).tolist()
-        for k, (seconds, cause) in enumerate(spans):
-            volume += seconds * (inflows[k] @ moves[k])
-            if cause != ENDED_BY_CLOCK:
-                delay[k + 1] = delay[k] - (volume[cause] / inflow[k, cause] if cause >= 0 else 0)
-            if late or cause != ENDED_BY_CLOCK:
-                volume += inflow[k, :, None] * (delay[k + 1] - delay[k])
-            late = cause != ENDED_BY_CLOCK
-            if at_limit[k + 1]:
-                volume[~free[k + 1]] = 0.0
-            # Euler's method is unstable for tanks that are closely joined, and so is this.
-            moves[k + 1, levels] = (volume * per_volume[k + 1]).clip(-STEEPEST, STEEPEST)

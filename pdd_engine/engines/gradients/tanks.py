@@ -9,10 +9,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pdd_engine.model.arrays import FloatArray
+from pdd_engine.engines.jit import entry
+from pdd_engine.model.arrays import FloatArray, IntArray
 from pdd_engine.model.result import ENDED_BY_CLOCK, Result
 
 LEAST_AREA = 1e-12  # m²
+STEEPEST = 1e4  # m of a tank's level per unit of a parameter
 AT_LIMIT = 1e-9  # m from a tank's highest or lowest level
 
 
@@ -21,6 +23,50 @@ def level_per_volume(result: Result) -> FloatArray:
     limits = np.array([(tank.min_level, tank.max_level) for tank in result.network.tanks])
     free = (np.abs(result.tanks["level"][:, :, None] - limits) > AT_LIMIT).all(axis=2)
     return np.where(free, 1 / np.maximum(result.tanks["area"], LEAST_AREA), 0.0)
+
+
+def carry_through_tanks(
+    result: Result, inflows: FloatArray, levels: slice, moves: FloatArray, delay: FloatArray
+) -> None:
+    """For all parameters at once: fill the tanks' `levels` in `moves`, and each step's `delay`."""
+    series = np.diff(result.times), result.steps["ended_by"], result.tanks["inflow"]
+    seconds, cause, inflow = map(np.array, series)  # copies, which numba always types alike
+    per_volume, volume = level_per_volume(result), np.zeros_like(moves[0, levels])
+    inflows = np.ascontiguousarray(inflows)
+    _carry(seconds, cause, inflow, per_volume, inflows, levels.start, moves, delay, volume)
+
+
+@entry
+def _carry(
+    seconds: IntArray,
+    cause: IntArray,
+    inflow: FloatArray,
+    per_volume: FloatArray,
+    inflows: FloatArray,
+    first_level: int,
+    moves: FloatArray,
+    delay: FloatArray,
+    volume: FloatArray,
+) -> None:
+    """Differentiate V' = V + q·Δt, where a tank that ends a step fixes V' and frees Δt."""
+    tanks, parameters = volume.shape
+    for k in range(len(seconds)):
+        for t in range(tanks):
+            for d in range(moves.shape[1]):
+                filling = seconds[k] * inflows[k, t, d]
+                for p in range(parameters):
+                    volume[t, p] += filling * moves[k, d, p]
+        if cause[k] != ENDED_BY_CLOCK:
+            for p in range(parameters):
+                sooner = volume[cause[k], p] / inflow[k, cause[k]] if cause[k] >= 0 else 0.0
+                delay[k + 1, p] = delay[k, p] - sooner
+        for t in range(tanks):
+            for p in range(parameters):
+                held = volume[t, p] + inflow[k, t] * (delay[k + 1, p] - delay[k, p])
+                volume[t, p] = held if per_volume[k + 1, t] > 0 else 0.0
+                # Euler's method is unstable for tanks that are closely joined, and so is this.
+                level = volume[t, p] * per_volume[k + 1, t]
+                moves[k + 1, first_level + t, p] = min(max(level, -STEEPEST), STEEPEST)
 
 
 class TankChain:
@@ -51,15 +97,19 @@ class TankChain:
         return moved
 
     def backward(self, local: FloatArray, by_delay: FloatArray | float = 0.0) -> FloatArray:
-        """From an output's derivatives at each step alone to those with all later effects.
+        """From outputs' derivatives at each step alone to those with all later effects.
 
-        Both are steps by directions. `by_delay` is that by the time at which each step starts.
+        Both are steps by directions by outputs. `by_delay` is that by the time at which each step
+        starts.
         """
-        by_state = np.zeros((len(local), self.by_direction.shape[1]))
-        by_state[:, :-1], by_state[:, -1] = local[:, self.levels] * self.per_volume, by_delay
-        adjoint = self._factors.solve(by_state.ravel(), "T").reshape(by_state.shape)
+        count, _, outputs = local.shape
+        by_state = np.zeros((count, self.by_direction.shape[1], outputs))
+        by_state[:, :-1] = local[:, self.levels] * self.per_volume[:, :, None]
+        by_state[:, -1] = by_delay
+        adjoint = self._factors.solve(by_state.reshape(-1, outputs), "T")
+        later = np.ascontiguousarray(adjoint).reshape(by_state.shape)[1:]
         whole = local.copy()
-        whole[:-1] += np.einsum("ksd,ks->kd", self.by_direction, adjoint[1:])
+        whole[:-1] += self.by_direction.transpose(0, 2, 1) @ later
         return whole
 
 

@@ -27,7 +27,7 @@ _NO_DERIVATIVES = {id(NO_DERIVATIVES): Packed(NO_DERIVATIVES)}
 
 def solve(case: Case, keep: Keep, watch: Watch | None = None) -> Result:
     """Run a case. With a `watch`, the result also has the `response` of every step."""
-    simulation = Simulation([case], keep, watch)
+    simulation = Simulation([(case, keep)], watch)
     simulation.run()
     return simulation.result(0)
 
@@ -39,16 +39,18 @@ class Simulation:
     In lanes, a case that meets any trouble is dropped, and noted among the `strayed`.
     """
 
-    def __init__(self, cases: Sequence[Case], keep: Keep, watch: Watch | None = None) -> None:
+    def __init__(self, asked: Sequence[tuple[Case, Keep]], watch: Watch | None = None) -> None:
+        cases = [case for case, _ in asked]
         self.cases, self.layouts = cases, [layout_of(case.network) for case in cases]
-        self.recordings = [Recording(case, keep) for case in cases]
+        self.recordings = [Recording(case, keep) for case, keep in asked]
         self.strayed: set[int] = set()
         width = 1 if len(cases) == 1 else LANES
         self.team = fresh_team(cases, self.layouts, width)
         self.timelines = _timelines(cases, self.layouts, self.recordings, width)
         for hydraulics, recording in zip(self.team.lanes, self.recordings, strict=True):
             run = record_of(hydraulics.run)
-            run["report_first"], run["every_step"] = recording.report_times[0], keep.every_step
+            run["report_first"] = recording.report_times[0]
+            run["every_step"] = recording.keep.every_step
             record_of(hydraulics.progress)["stage"] = records.READY
         if watch:
             self._prepare_derivatives(watch)

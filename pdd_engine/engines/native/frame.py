@@ -52,13 +52,14 @@ def frame_of(network: Network) -> "Frame":
 
 @remembered
 def _frame(pipework: _Pipework) -> "Frame":
-    return Frame(pipework.network)
+    return Frame(pipework.network, pipework.content)
 
 
 class Frame:
     """`node_order` gives our number of each of the network's nodes, `node_number` the reverse."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, pipework: object) -> None:
+        self.pipework = pipework  # equal for frames that are the same
         links, count = network.links, network.junction_count
         inner = (links.start < count) & (links.end < count)
         regulating = (links.kind == LinkKind.PRV.value) | (links.kind == LinkKind.PSV.value)

@@ -62,6 +62,7 @@ class Layout:
             self.head[tank.node] += tank.initial_level
         speed = np.where(self.graph.kind == LinkKind.PUMP.value, self.setting, 1.0)
         self.open_flow = self.equipment.start_flow * speed
+        self.shared_by_lanes = *self.schedule.demands, *weights  # beside the frame
         shared = self.graph, self.pipes, frame.sparsity, self.schedule.demands, self.places
         self.packed = {id(each): Packed(each) for each in shared}
 

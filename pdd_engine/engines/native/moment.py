@@ -18,7 +18,7 @@ from pdd_engine.engines.native.state import Team
 from pdd_engine.model.arrays import FloatArray, IntArray
 from pdd_engine.model.result import TOTALS, VALVE_STEP
 
-FEWEST_IN_LANES = 4 * LANES  # hydrants; with fewer, setting out the lanes does not pay
+FEWEST_IN_LANES = 32  # hydrants; with fewer, setting out the lanes does not pay
 STEPS_PER_HYDRANT = 10  # about what a search for the available flow costs
 
 
@@ -47,7 +47,7 @@ class Moment:
 
     def __init__(self, case: Case, time: int) -> None:
         self.case, self.time = case, time
-        simulation = Simulation([replace(case, duration=time)], TOTALS)
+        simulation = Simulation([(replace(case, duration=time), TOTALS)])
         simulation.run()
         self._layout, (hydraulics,) = simulation.layouts[0], simulation.team.lanes
         self._hydraulics = hydraulics._replace(probes=new_probes(self._layout))

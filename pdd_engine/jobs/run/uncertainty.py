@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
+from pdd_engine.engines.lanes.turns import map_in_teams
 from pdd_engine.engines.workers import Failure, Workers
 from pdd_engine.jobs.run.draws import (
     AMOUNTS,
@@ -213,7 +214,7 @@ def _sample(setup: Setup, schemes: Sequence[Solved], workers: Workers, stream: i
     )
     sample = _MonteCarlo(draws, {}, {})
     with workers.sharing(ensemble) as mapper:
-        for number, case in enumerate(mapper(run_draw, draws), start=1):
+        for number, case in enumerate(map_in_teams(mapper, run_draw, draws), start=1):
             if isinstance(case, Failure):
                 sample.failed[number] = case.message
             else:

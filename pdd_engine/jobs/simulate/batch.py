@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeVar
 
 import pandas as pd
 
+from pdd_engine.engines.lanes.turns import map_in_teams
 from pdd_engine.engines.workers import Failure, Scheduler, Workers
 from pdd_engine.files.inp.load import load
 from pdd_engine.jobs.simulate.api import simulate
@@ -42,7 +43,7 @@ def simulate_batch(
     with Workers(threads, client).sharing(_Common(load(network), duration, engine)) as mapper:
         rows = [
             {"error": str(row.message)} if isinstance(row, Failure) else row
-            for row in mapper(_summary, list(cases.values()))
+            for row in map_in_teams(mapper, _summary, list(cases.values()))
         ]
     return pd.DataFrame(rows, pd.Index(cases, name="case", tupleize_cols=False))
 

@@ -6,14 +6,13 @@ import numpy as np
 
 from pdd_engine.engines.case import Watch
 from pdd_engine.engines.gradients.forward import (
-    STEEPEST,
     TOTALS,
     Direction,
     Output,
     Parameter,
     Sensitivity,
 )
-from pdd_engine.engines.gradients.tanks import TankChain
+from pdd_engine.engines.gradients.tanks import STEEPEST, TankChain
 from pdd_engine.jobs.calibrate.loggers.record import FLOWS, Measured, Series
 from pdd_engine.model.arrays import FloatArray
 from pdd_engine.model.result import Keep, Result
