@@ -296,7 +296,7 @@ def _tanks_past_a_limit(result: Result) -> Iterator[Tank]:
     when_empty = ((np.abs(level - each.min_level) < 1e-6) & (inflow < -1e-6)).any(axis=0)
     when_full = ((np.abs(level - each.max_level) < 1e-6) & (inflow > 1e-6)).any(axis=0)
     long = np.flatnonzero(np.diff(result.times) > SECONDS_OVERDRAWN)
-    overdrawn = each.empties_within_a_second(level[long], inflow[long]).any(axis=0)
+    overdrawn = np.count_nonzero(each.empties_within_a_second(level[long], inflow[long]), axis=0)
     for t, tank in enumerate(tanks):
         spills = tank.misses_full and not tank.overflows and when_full[t]
         if spills or overdrawn[t] or (tank.misses_empty and when_empty[t]):

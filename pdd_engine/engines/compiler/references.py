@@ -94,7 +94,8 @@ class Packed:
     """
 
     def __init__(self, value: tuple, known: dict[int, "Packed"] | None = None) -> None:
-        known, words = known or {}, []
+        known = known or {}
+        words: list[int] = []
         self._held: list[object] = [value]
         for holds, item in zip(_holdings(type(value)), value, strict=True):
             if type(holds) is Stored:
