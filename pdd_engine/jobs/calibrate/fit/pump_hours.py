@@ -11,7 +11,7 @@ from pdd_engine.jobs.calibrate.fit.left_out import reading_times
 from pdd_engine.jobs.calibrate.fit.objective import FitObjective
 from pdd_engine.jobs.calibrate.fit.simulator import ReplaySimulator
 from pdd_engine.jobs.calibrate.loggers.record import Measured, Series
-from pdd_engine.jobs.calibrate.loggers.replay import as_operated
+from pdd_engine.jobs.calibrate.loggers.replay import as_operated, switched_by
 from pdd_engine.model.arrays import BoolArray, FloatArray, IntArray
 from pdd_engine.model.network import NONE, LinkKind
 
@@ -62,9 +62,15 @@ def _on_timetables(
     simulator: ReplaySimulator, starts: IntArray, hours: dict[int, BoolArray]
 ) -> ReplaySimulator:
     operated, drivers = simulator.parameters.model.operated, []
-    links = operated.network.links
+    own, links = operated.network, operated.network.links
     for link, is_open in hours.items():
         speed = links.setting[link] if links.kind[link] == LinkKind.PUMP else 1.0
         drivers.append(Series("", Measured.SETTING, starts, starts, is_open * (speed or 1.0), link))
     network = as_operated(operated, replace(simulator.record, drivers=tuple(drivers))).network
+    # The tanks that switched them may spill: a pump held on against a full one would not settle.
+    tanks = tuple(
+        tank._replace(overflows=True) if hours.keys() & switched_by(own, tank.node) else tank
+        for tank in network.tanks
+    )
+    network = replace(network, tanks=tanks)
     return simulator.with_model(operated=replace(operated, network=network), timed=tuple(hours))
