@@ -116,8 +116,8 @@ class Calibrate(Schema):
     """Any of n1, unit_loss, n2, pattern (the shape of consumption), demand (its total), roughness,
     valves (shut or throttled links) and areas (where it leaks)."""
     roughness_groups: str | None = None
-    """"tags", "bands" of diameter and roughness, or a CSV file of pipe and group. Default: tags
-    if pipes have any, else bands."""
+    """"tags", "bands" of diameter and roughness, or a CSV file or workbook of pipe and group.
+    Default: tags if pipes have any, else bands."""
     validation: bool = True
     """Also fit without some days and without some loggers, and predict those."""
     method: Annotated[Literal["least-squares", "pirot"], one_of("least-squares", "pirot")] = (

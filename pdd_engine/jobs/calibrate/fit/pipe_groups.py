@@ -1,14 +1,13 @@
 """The groups of pipes that share a factor on their roughness."""
 
-import csv
+import re
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from pdd_engine.files.tables.grid import LARGEST_MB
-from pdd_engine.files.text import decode, read_bytes
+from pdd_engine.files.pipe_table import read_pipe_groups
 from pdd_engine.model.arrays import IntArray
 from pdd_engine.model.errors import InputError, located
 from pdd_engine.model.network import Friction, Network
@@ -51,29 +50,15 @@ def by_band(network: Network) -> tuple[PipeGroup, ...]:
         labels[band] = name = f"DN {' to '.join(sizes)}"
         rougher = band & (rough > np.average(rough[band], weights=links.length[band]))
         if LEAST_PART <= links.length[rougher].sum() / links.length[band].sum() <= 1 - LEAST_PART:
-            labels[band], labels[rougher] = f"{name}, smoother", f"{name}, rougher"
+            labels[band], labels[rougher] = f"{name} (smoother)", f"{name} (rougher)"
     return _groups(network, labels)
 
 
 def by_table(network: Network, path: Path) -> tuple[PipeGroup, ...]:
-    """From a text table of pipe and group, with or without headings."""
-    text, _ = decode(read_bytes(path, LARGEST_MB), path)
     labels = np.full(len(network.links), "", object)
+    for pipe, group in read_pipe_groups(network, path).items():
+        labels[pipe] = group
     with located(path):
-        rows = _rows(text)
-        for place, (line, cells) in enumerate(rows):
-            if len(cells) > 2 or (place == 0 and len(cells) < 2):
-                raise InputError(f"line {line}: it needs two columns: a pipe's id, and its group.")
-            name, group = (*cells, "")[:2]
-            if place == 0 and name not in network.link_index:
-                continue
-            with located(f"line {line}"):
-                pipe = network.find_pipes([name])[0]
-                if labels[pipe] not in ("", group):
-                    raise InputError(f'pipe "{name}" is already in the group "{labels[pipe]}".')
-            labels[pipe] = group
-        if not any(labels):
-            raise InputError("it puts no pipe in a group.")
         return _groups(network, labels)
 
 
@@ -104,29 +89,16 @@ def lots(result: Result) -> tuple[PipeGroup, ...]:
     return tuple(PipeGroup(f"lot {n}", lot) for n, lot in enumerate(found, start=1) if len(lot))
 
 
-def _rows(text: str) -> list[tuple[int, list[str]]]:
-    """The number and the cells of each line that has any. The first line shows the separator."""
-    lines = text.splitlines()
-    first = next((line for line in lines if line.strip()), "")
-    separator = next((mark for mark in "\t;" if mark in first), ",")
-    rows = []
-    for number, line in enumerate(lines, start=1):
-        try:
-            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator), [])]
-        except csv.Error as error:
-            raise InputError(f"line {number}: {error}.") from None
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append((number, cells))
-    return rows
-
-
 def _groups(network: Network, labels: np.ndarray) -> tuple[PipeGroup, ...]:
     """The pipes that have no label are one more group."""
     pipes = np.flatnonzero(network.is_pipe)
     labels = np.where(labels[pipes] == "", UNGROUPED, labels[pipes])
-    names = sorted(set(labels), key=lambda name: (name == UNGROUPED, name))
+    names = sorted(set(labels), key=lambda name: (name == UNGROUPED, _as_counted(name), name))
     if len(names) > MOST_GROUPS:
         raise InputError(f"there are {len(names):,} groups of pipes; the limit is {MOST_GROUPS}.")
     return tuple(PipeGroup(name, pipes[labels == name]) for name in names)
+
+
+def _as_counted(name: str) -> str:
+    """So that DN 80 sorts before DN 125."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name)
