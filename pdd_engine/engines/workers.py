@@ -5,10 +5,12 @@ import pickle
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from queue import SimpleQueue
+from threading import Event
 from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, TypeAlias, TypeVar, cast
 
 from threadpoolctl import threadpool_limits
@@ -73,22 +75,45 @@ class Workers:
 
     @contextmanager
     def _on_processes(self, shared: Shared) -> Iterator[Mapper[Shared]]:
-        """loky's, which unlike the standard ones do not run the user's script again."""
+        """This process is one of them, and works alone until the others have started.
+
+        They are loky's, which unlike the standard ones do not run the user's script again.
+        """
         import cloudpickle
         from loky import BrokenProcessPool, ProcessPoolExecutor
 
         count = min(self.count, MOST_WINDOWS_PROCESSES) if sys.platform == "win32" else self.count
-        packed = cloudpickle.dumps(shared)
-        pool = ProcessPoolExecutor(count, initializer=_start_process, initargs=(packed,))
+        packed, threads = cloudpickle.dumps(shared), ThreadPoolExecutor(count)
+        pool = ProcessPoolExecutor(count - 1, initializer=_start_process, initargs=(packed,))
+        is_idle_here: SimpleQueue[bool] = SimpleQueue()  # one for each idle process
+        is_idle_here.put(True)
+        has_ended = Event()
+
+        def attempt(job: Callable[[Shared, Item], Value], item: Item) -> Value | Failure:
+            is_here = is_idle_here.get()
+            try:
+                if has_ended.is_set():
+                    raise CancelledError
+                if is_here:
+                    return _attempt(job, shared, item)
+                return pool.submit(_attempt_in_process, job, item).result()
+            finally:
+                is_idle_here.put(is_here)
+
         try:
-            yield lambda job, items: pool.map(partial(_attempt_in_process, job), items)
+            for _ in range(count - 1):
+                pool.submit(int).add_done_callback(lambda _: is_idle_here.put(False))
+            with threadpool_limits(1):
+                yield lambda job, items: threads.map(partial(attempt, job), items)
         except BrokenProcessPool as error:
             raise ComputationError(
                 "a worker process was ended, perhaps for lack of memory. Use fewer threads; "
                 "with 1, no process is started."
             ) from error
         finally:
+            has_ended.set()
             pool.shutdown(kill_workers=True)
+            threads.shutdown(cancel_futures=True)
 
     @contextmanager
     def _on_threads(self, shared: Shared) -> Iterator[Mapper[Shared]]:

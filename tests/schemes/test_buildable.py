@@ -78,7 +78,7 @@ def test_a_bare_run_that_shortens_the_model_keeps_the_limit_on_all_its_days(tmp_
 
 
 def test_a_valve_that_stops_a_pump_at_a_later_peak_is_drawn_back(tmp_path):
-    # With PRV-Centre 0.4 m higher, the first day leaks less, and the Heights lose 1.3 m on the next.
+    # With PRV-Centre 0.4 m higher the first day leaks less, but the Heights lose 1.3 m on the next.
     on_top = {"leakage.included_in_demands": False}
     summary = pdd.run(TOWN, losses="25%", valves=0, changes=on_top, out=tmp_path).summary
     before = replay(tmp_path / "baseline" / "all_days.inp")
