@@ -1,5 +1,6 @@
 """The `pdd` command: its subcommands and its exit codes."""
 
+import atexit
 import gc
 import os
 import sys
@@ -85,6 +86,7 @@ def _options(
 
 def main() -> None:
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or the last collection, of all that was imported, takes longest
     spell_out_what_streams_lack()
     try:
         app(_arguments(), prog_name="pdd")

@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+import orjson
 
-from pdd_engine.model.arrays import FloatArray
+from pdd_engine.model.arrays import FloatArray, IntArray
 from pdd_engine.model.network import LinkKind, Network, NodeKind
 from pdd_engine.model.result import Result
 from pdd_engine.model.units import LITRE, SECONDS_PER_DAY
@@ -16,7 +17,6 @@ from pdd_engine.report.charts.positions import has_coordinates
 from pdd_engine.report.outcome import MapLayers
 
 _EPSG = re.compile(r"(?:EPSG\s*:*\s*)?(\d+)", re.IGNORECASE)
-_ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", ":"))
 
 Columns = dict[str, list]
 
@@ -48,11 +48,11 @@ def _collection(name: str, crs: str | None, shapes: Iterable, columns: Columns) 
     head: dict[str, object] = {"type": "FeatureCollection", "name": name}
     if crs:
         head["crs"] = {"type": "name", "properties": {"name": crs_name(crs)}}
-    yield f'{_ENCODER.encode(head)[:-1]},"features":['
+    yield f'{json.dumps(head, ensure_ascii=False, separators=(",", ":"))[:-1]},"features":['
     for n, (shape, *row) in enumerate(zip(shapes, *columns.values(), strict=True)):
         properties = dict(zip(columns, row, strict=True))
         feature = {"type": "Feature", "geometry": shape, "properties": properties}
-        yield (",\n" if n else "\n") + _ENCODER.encode(feature)
+        yield (",\n" if n else "\n") + orjson.dumps(feature, default=float).decode()
     yield "\n]}\n"
 
 
@@ -80,11 +80,16 @@ def _numbers(values: FloatArray, length: int, decimals: int = 3) -> list[float |
     return known + [None] * (length - len(known))
 
 
+def _names(kinds: type[NodeKind | LinkKind], values: IntArray) -> list[str]:
+    names = {kind.value: kind.name.lower() for kind in kinds}
+    return [names[value] for value in values.tolist()]
+
+
 def _node_columns(result: Result, before: Result | None) -> Columns:
     nodes, tables, count = result.network.nodes, result.tables, result.network.junction_count
     columns = {
         "id": nodes.id.tolist(),
-        "type": [NodeKind(kind).name.lower() for kind in nodes.kind.tolist()],
+        "type": _names(NodeKind, nodes.kind),
         "added": nodes.added.tolist(),
         "elevation_m": _numbers(nodes.elevation, len(nodes)),
         "min_pressure_m": _numbers(result.lowest_pressure, len(nodes)),
@@ -110,7 +115,7 @@ def _link_columns(result: Result) -> Columns:
     bore = np.where((links.kind != LinkKind.PUMP) & (links.diameter > 0), links.diameter, np.nan)
     columns = {
         "id": links.id.tolist(),
-        "type": [LinkKind(kind).name.lower() for kind in links.kind.tolist()],
+        "type": _names(LinkKind, links.kind),
         "from": ids[links.start].tolist(),
         "to": ids[links.end].tolist(),
         "length_m": _numbers(np.where(network.is_pipe, links.length, np.nan), count),

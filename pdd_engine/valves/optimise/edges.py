@@ -6,6 +6,7 @@ programme gets rows that stop a move from taking it beyond.
 """
 
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
@@ -74,28 +75,43 @@ def _without_brief_steps(
     return counted
 
 
-def edge_rows(sensitivity: Sensitivity, valve: int, may_shut: MayShut) -> list[OutputRows]:
-    """Rows that keep each of a valve's values acting: it must still pass water, and throttle."""
-    law, result = sensitivity.case.laws[valve], sensitivity.result
-    log, links = result.valves[:, valve], result.network.links
-    picks, steps = law.picks_at(result.times), np.arange(len(log))
-    inlet = sensitivity.local(Output.HEAD, steps, links.start[law.link])
-    outlet = sensitivity.local(Output.HEAD, steps, links.end[law.link])
-    held = outlet if links.kind[law.link] == LinkKind.PRV else inlet
-    own_setting = sensitivity.directions.positions(Direction.SETTING)[valve]
-    acting = steps[held[:, own_setting] > HOLDS_PRESSURE]
-    if not len(acting):
-        return []
+class Edge(NamedTuple):
+    """What keeps each of a valve's values acting: it must still pass water, and throttle."""
 
-    flow = sensitivity.local(Output.FLOW, steps, law.link)
-    per_metre = np.abs(flow).max(axis=1) + LEAST_FLOW_SLOPE  # so that its slack too is in metres
-    flow_rows = OutputRows(log["flow"] / per_metre, steps, flow / per_metre[:, None])
-    loss_rows = OutputRows(log["inlet_head"] - log["outlet_head"], steps, inlet - outlet)
-    if may_shut is MayShut.AT_A_QUARTER:
-        passes_water = _at_lower_quartile(flow_rows, acting, picks)
-    else:
-        passes_water = _at_most_slack(flow_rows, acting, picks)
-    return [passes_water, _at_most_slack(loss_rows, acting, picks)]
+    flow: OutputRows
+    loss: OutputRows
+    acting: IntArray  # steps
+    picks: IntArray  # the value that governs each step
+
+    @classmethod
+    def of(cls, sensitivity: Sensitivity, valve: int) -> "Edge | None":
+        """None if the valve never acts."""
+        law, result = sensitivity.case.laws[valve], sensitivity.result
+        log, links = result.valves[:, valve], result.network.links
+        steps = np.arange(len(log))
+        inlet = sensitivity.local(Output.HEAD, steps, links.start[law.link])
+        outlet = sensitivity.local(Output.HEAD, steps, links.end[law.link])
+        held = outlet if links.kind[law.link] == LinkKind.PRV else inlet
+        own_setting = sensitivity.directions.positions(Direction.SETTING)[valve]
+        acting = steps[held[:, own_setting] > HOLDS_PRESSURE]
+        if not len(acting):
+            return None
+        flow = sensitivity.local(Output.FLOW, steps, law.link)
+        per_metre = np.abs(flow).max(axis=1) + LEAST_FLOW_SLOPE  # so that its slack is in metres
+        return cls(
+            OutputRows(log["flow"] / per_metre, steps, flow / per_metre[:, None]),
+            OutputRows(log["inlet_head"] - log["outlet_head"], steps, inlet - outlet),
+            acting,
+            law.picks_at(result.times),
+        )
+
+    def passes_water(self, may_shut: MayShut) -> OutputRows:
+        if may_shut is MayShut.AT_A_QUARTER:
+            return _at_lower_quartile(self.flow, self.acting, self.picks)
+        return _at_most_slack(self.flow, self.acting, self.picks)
+
+    def throttles(self) -> OutputRows:
+        return _at_most_slack(self.loss, self.acting, self.picks)
 
 
 def _at_most_slack(rows: OutputRows, acting: IntArray, picks: IntArray) -> OutputRows:
@@ -119,5 +135,6 @@ def _by_value_and_slack(
 ) -> tuple[IntArray, IntArray, IntArray]:
     """The steps in that order, where those of each value begin, and how many they are."""
     order = steps[np.lexsort((slack[steps], picks[steps]))]
-    _, first, count = np.unique(picks[order], return_index=True, return_counts=True)
-    return order, first, count
+    count = np.bincount(picks[order])
+    count = count[count > 0]
+    return order, np.cumsum(count) - count, count

@@ -1,16 +1,19 @@
 """The runs of one search, each with derivatives that a linear programme can use."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pdd_engine.engines.case import Watch
 from pdd_engine.engines.gradients.forward import Sensitivity
+from pdd_engine.model.arrays import FloatArray
 from pdd_engine.model.errors import ComputationError
 from pdd_engine.model.valves import ValveLaw
 from pdd_engine.valves.optimise.edges import AT_EDGE, values_at_edge
 from pdd_engine.valves.optimise.laws import open_settings, values_of, with_values
+from pdd_engine.valves.optimise.objective import Objective
 from pdd_engine.valves.optimise.problem import Candidate, Problem, Rank
 from pdd_engine.valves.optimise.ranges import ValueRanges
 
@@ -20,11 +23,18 @@ STEEP_GRADIENT = 30.0  # m of the objective per m of a setting
 TIE = 1e-7  # m of the objective
 
 
-class Iterate(NamedTuple):
-    """A candidate and the derivatives of its run."""
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A candidate, the derivatives of its run, and the slack at each step and junction."""
 
     candidate: Candidate
     sensitivity: Sensitivity
+    pressure_slack: FloatArray
+    objective: Objective
+
+    @cached_property
+    def gradient(self) -> FloatArray:
+        return self.objective.gradient(self.sensitivity)
 
 
 class Lineariser:
@@ -59,13 +69,14 @@ class Lineariser:
         try:
             case = self.problem.case_with(laws)
             sensitivity = Sensitivity(case, watch, self.problem.keep)
-            candidate, best = self.problem.judge(laws, sensitivity.result), self.best
+            slack = self.problem.service.pressure_slack(sensitivity.result, aiming=True)
+            candidate, best = self.problem.judge(laws, sensitivity.result, slack), self.best
         except ComputationError:
             return None
         # Of two that are as good, the later has the better values at the last step.
         if best is None or candidate.rank < Rank(best.rank.breach, best.value + TIE):
             self.best = candidate
-        return Iterate(candidate, sensitivity)
+        return Iterate(candidate, sensitivity, slack, self.problem.objective)
 
     def prepare(self, run: Iterate) -> Iterate | None:
         """A run made fit to move from, and simulated again if that needs it.
@@ -74,7 +85,7 @@ class Lineariser:
         competes with another is shut.
         """
         laws = run.candidate.laws
-        lacks_derivatives = self._watch_critical_junctions(run.candidate)
+        lacks_derivatives = self._watch_critical_junctions(run.pressure_slack)
         at_edge = values_at_edge(run.candidate, self.ranges, self._at_start)
         self._at_start = False
         if lacks_derivatives or np.abs(at_edge - values_of(laws)).max() >= AT_EDGE:
@@ -83,9 +94,8 @@ class Lineariser:
             run = again
         return self._with_competitor_shut(run)
 
-    def _watch_critical_junctions(self, candidate: Candidate) -> bool:
+    def _watch_critical_junctions(self, slack: FloatArray) -> bool:
         """Watch them from now on, and say whether one that is near its limit was not watched."""
-        slack = self.problem.service.pressure_slack(candidate.result)
         least = slack.min(axis=0)
         critical = np.union1d(self.problem.critical_junctions(least, 1), slack.argmin(axis=1))
         were_watched = np.isin(critical[least[critical] < NEAR_LIMIT], self._watched)
@@ -96,7 +106,7 @@ class Lineariser:
         """Of two valves that hold almost the same head, a millimetre moves all flow from one to
         the other. Nobody could set that, so the one that passes less stays shut."""
         ranges, laws = self.ranges, run.candidate.laws
-        is_steep = np.abs(self.problem.objective.gradient(run.sensitivity)) > STEEP_GRADIENT
+        is_steep = np.abs(run.gradient) > STEEP_GRADIENT
         steep_valves = np.unique(ranges.valve_of[is_steep]).tolist()
         competing = [valve for valve in steep_valves if ranges.is_independent(valve)]
         if len(competing) < 2:

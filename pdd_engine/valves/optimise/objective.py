@@ -58,7 +58,8 @@ class Objective:
         gradient = np.sum(terms, axis=0)
         if self.stored:
             gradient += self.pumping * cost_gradient(sensitivity, self.stored)
-        if len(sensitivity.response) > 1:
+        has_timetable = any(len(law.starts) > 1 for law in sensitivity.case.laws)
+        if has_timetable and len(sensitivity.response) > 1:
             gradient += self._last_step_gradient(sensitivity)
         return gradient
 

@@ -132,9 +132,13 @@ class Problem:
         except ComputationError:
             return None
 
-    def judge(self, laws: Sequence[ValveLaw], result: Result) -> Candidate:
+    def judge(
+        self, laws: Sequence[ValveLaw], result: Result, pressure_slack: FloatArray | None = None
+    ) -> Candidate:
         """Hold the run of some laws against the objective and every limit."""
-        slacks = [self.service.pressure_slack(result, aiming=True).min()]
+        if pressure_slack is None:
+            pressure_slack = self.service.pressure_slack(result, aiming=True)
+        slacks = [pressure_slack.min()]
         slacks += [limit.slack.min() for limit in self.service.limits(self.installation, result)]
         fires = self.service.fire_checks(self.installation.case.with_laws(laws))
         slacks += [max(check.spare.min(), -GREATEST_FIRE_BREACH) for check in fires]

@@ -92,6 +92,8 @@ def solve_for_move(
     if np.abs(gradient).max() >= STEEPEST_GRADIENT:
         return None
     is_small = len(gradient) <= FEW_VALUES
+    if is_small:  # all of them are then in use
+        rows = _merged(rows)
     working = _WorkingSet(sensitivity, pressure_slack, zones, rows, len(gradient))
     change = np.zeros(len(gradient))
     for _ in range(DENSE_ROUNDS if is_small else SPARSE_ROUNDS):
@@ -110,6 +112,19 @@ def solve_for_move(
     if shape:
         breach = max(breach, -float(shape.about(change).slack.min(initial=0.0)))
     return Move(change, -float(gradient @ change), breach)
+
+
+def _merged(blocks: Sequence[OutputRows]) -> list[OutputRows]:
+    """The same rows in fewer blocks, which are quicker to go through."""
+    plain = [block for block in blocks if block.earlier is None]
+    if not plain:
+        return list(blocks)
+    merged = OutputRows(
+        np.concatenate([block.slack for block in plain]),
+        np.concatenate([block.steps for block in plain]),
+        np.concatenate([block.local for block in plain]),
+    )
+    return [merged, *(block for block in blocks if block.earlier is not None)]
 
 
 class _WorkingSet:
@@ -157,6 +172,8 @@ class _WorkingSet:
         for block, used in zip(self.blocks, self.in_use, strict=True):
             slack = block.slack + block.change(moved)
             breach = max(breach, -slack.min(initial=0.0))
+            if used.all():
+                continue
             worst = np.argsort(np.where(used, np.inf, slack))[:ROWS_PER_LIMIT]
             if (~used[worst] & (slack[worst] < -TOLERANCE)).any():
                 broke_new_rows = True

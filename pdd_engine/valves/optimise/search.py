@@ -227,7 +227,7 @@ class _LocalSearch:
         if run is None or self._oversteps(now, run.candidate):
             self.region.after_rejection(move)
             return here
-        self.region.after_move(move, well_predicted(self.problem.service, now, move, run.candidate))
+        self.region.after_move(move, well_predicted(now, move, run))
         following, self.last = self.lineariser.prepare(run), run.candidate
         self._count_if_fruitless(now, run.candidate, best_before)
         if self.fruitless_moves > MOST_FRUITLESS_MOVES:

@@ -14,7 +14,7 @@ from pdd_engine.engines.gradients.forward import Output, Sensitivity
 from pdd_engine.model.arrays import FloatArray
 from pdd_engine.model.controls import Status
 from pdd_engine.valves.limits import Limit
-from pdd_engine.valves.optimise.edges import MayShut, edge_rows
+from pdd_engine.valves.optimise.edges import Edge, MayShut
 from pdd_engine.valves.optimise.fires import fire_rows
 from pdd_engine.valves.optimise.iterates import Iterate
 from pdd_engine.valves.optimise.laws import governs_any, values_of
@@ -24,6 +24,7 @@ from pdd_engine.valves.optimise.ranges import ValueRanges
 from pdd_engine.valves.optimise.row_generation import Move, OutputRows, ValueRows, solve_for_move
 
 STEPS_OF_A_CONSTANT_RUN = 2  # its start and its end
+BINDING = 1e-3  # m of slack that a move leaves in a row
 
 
 class Phase(Enum):
@@ -45,13 +46,11 @@ def best_move(
 
     A move that shuts valves at few steps is preferred, as long as it gets anywhere.
     """
-    now, sensitivity = here
-    gradient = problem.objective.gradient(sensitivity)
+    now, sensitivity, gradient = here.candidate, here.sensitivity, here.gradient
     if not np.isfinite(gradient).all():
         return None
     if phase is Phase.RESTORATION:
         gradient = np.zeros(len(gradient))
-    pressure_slack = problem.service.pressure_slack(now.result, aiming=True)
     limits = problem.service.limits(problem.installation, now.result)
     service_rows = [_limit_rows(sensitivity, limit) for limit in limits]
     on_values = [fire_rows(check, sensitivity, problem.zones) for check in now.fires]
@@ -59,21 +58,33 @@ def best_move(
     value_rows = ValueRows.stacked(on_values) if on_values else None
     bounds = _move_bounds(now, ranges, move_limits)
 
-    def solve(may_shut: MayShut) -> Move | None:
-        rows = list(service_rows)
-        for valve in filter(ranges.is_independent, range(len(now.laws))):
-            rows += edge_rows(sensitivity, valve, may_shut)
-        # Beside other valves, the linear model would have a sensor's valve pass water backwards.
-        for valve, law in enumerate(now.laws if len(now.laws) > 1 else ()):
-            rows += edge_rows(sensitivity, valve, may_shut)[:1] if law.has_sensor else []
+    edges = [Edge.of(sensitivity, valve) for valve in range(len(now.laws))]
+    independent = [edge for k, edge in enumerate(edges) if edge and ranges.is_independent(k)]
+    throttling = [edge.throttles() for edge in independent]
+    # Beside other valves, the linear model would have a sensor's valve pass water backwards.
+    pairs = zip(edges, now.laws, strict=True)
+    sensed = [edge for edge, law in pairs if edge and law.has_sensor and len(now.laws) > 1]
+
+    def passing(may_shut: MayShut) -> list[OutputRows]:
+        return [edge.passes_water(may_shut) for edge in independent + sensed]
+
+    def solve(passing_rows: list[OutputRows]) -> Move | None:
+        rows = service_rows + passing_rows + throttling
         return solve_for_move(
-            sensitivity, gradient, pressure_slack, problem.zones, rows, value_rows, bounds
+            sensitivity, gradient, here.pressure_slack, problem.zones, rows, value_rows, bounds
         )
 
-    cautious = solve(MayShut.AT_A_QUARTER)
+    cautious = solve(rows := passing(MayShut.AT_A_QUARTER))
     if len(now.result.times) <= STEPS_OF_A_CONSTANT_RUN or _makes_headway(problem, now, cautious):
         return cautious
-    return solve(MayShut.AT_ALL_BUT_ONE)
+    if cautious and not _is_held_back(sensitivity, cautious, rows):
+        return cautious
+    return solve(passing(MayShut.AT_ALL_BUT_ONE))
+
+
+def _is_held_back(sensitivity: Sensitivity, move: Move, rows: list[OutputRows]) -> bool:
+    moved = sensitivity.moved(move.change)
+    return any((block.slack + block.change(moved)).min() < BINDING for block in rows)
 
 
 def _makes_headway(problem: Problem, now: Candidate, move: Move | None) -> bool:

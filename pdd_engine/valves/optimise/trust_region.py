@@ -3,10 +3,11 @@
 import numpy as np
 
 from pdd_engine.model.arrays import BoolArray, FloatArray
+from pdd_engine.valves.limits import MARGIN
+from pdd_engine.valves.optimise.iterates import Iterate
 from pdd_engine.valves.optimise.laws import governs_any, with_values
 from pdd_engine.valves.optimise.problem import BREACH_TOLERANCE, WIDEST_MOVE, Candidate
 from pdd_engine.valves.optimise.row_generation import Move
-from pdd_engine.valves.service import Service
 
 NARROWEST = 1e-4  # m
 AT_LIMIT = 0.99  # of its limit: a value that moved so far was held back by it
@@ -55,13 +56,14 @@ class TrustRegion:
         self.limits = np.minimum(self.limits, np.abs(move.change).max()) * factor
 
 
-def well_predicted(service: Service, before: Candidate, move: Move, after: Candidate) -> BoolArray:
+def well_predicted(before: Candidate, move: Move, run: Iterate) -> BoolArray:
     """For each value: whether the linear model held, overall and at the steps that it governs."""
+    after = run.candidate
     gain = before.value - after.value
     if abs(gain - move.gain) > GAIN_ERROR * abs(move.gain) + GAIN_NOISE:
         return np.zeros(len(move.change), bool)
     times = after.result.times
-    unexpected_breach = -service.pressure_slack(after.result).min(axis=1) - move.breach
+    unexpected_breach = -run.pressure_slack.min(axis=1) - MARGIN - move.breach
     distances = with_values(after.laws, np.abs(move.change))
     furthest = np.max([law.values[law.picks_at(times)] for law in distances], axis=0)
     missed = unexpected_breach > PRESSURE_ERROR * furthest + BREACH_TOLERANCE
