@@ -24,7 +24,7 @@ from pdd_engine.jobs.place.choices import (
 )
 from pdd_engine.jobs.place.coarse_model import CoarseModel
 from pdd_engine.jobs.place.proposals import Proposer, SearchBudget
-from pdd_engine.jobs.place.trials import optimise_proposal, screen_proposal
+from pdd_engine.jobs.place.trials import in_groups, optimise_proposal, screen_group
 from pdd_engine.model.arrays import BoolArray
 from pdd_engine.model.progress import announce, offer
 from pdd_engine.valves.optimise.problem import Rank
@@ -34,7 +34,8 @@ SWAP_ROUNDS = 4
 WORTHWHILE_SWAP = 0.003  # m
 FINALISTS = 3  # of each size, which are searched thoroughly and confirmed on the whole model
 
-Tried = TypeVar("Tried", ScreenedChoice, OptimisedChoice)
+Proposed = TypeVar("Proposed", list[ProposedChoice], ProposedChoice)
+Tried = TypeVar("Tried")
 
 
 class TimeUpError(Exception):
@@ -120,8 +121,8 @@ class Placer:
         self._screened |= fresh.keys()
         done = []
         try:
-            for screened in self._run_trials(screen_proposal, list(fresh.values()), size):
-                done.append(screened)
+            for screened in self._run_trials(screen_group, in_groups(fresh.values()), size):
+                done += screened
         except (TimeUpError, KeyboardInterrupt):
             # So that a search that is stopped still has an answer of this size.
             if done and (optimum := optimise_proposal(self.model, min(done).proposal)):
@@ -137,15 +138,15 @@ class Placer:
 
     def _run_trials(
         self,
-        trial: Callable[[CoarseModel, ProposedChoice], Tried | None],
-        proposals: list[ProposedChoice],
+        trial: Callable[[CoarseModel, Proposed], Tried | None],
+        proposals: list[Proposed],
         size: int,
     ) -> Iterator[Tried]:
-        """The outcome of each proposal that has a solution, in order, until the time is up."""
-        for outcome in self._mapper(trial, proposals):
+        """The outcome of each that has a solution, in order, until the time is up."""
+        for proposed, outcome in zip(proposals, self._mapper(trial, proposals), strict=True):
             if outcome is not None and not isinstance(outcome, Failure):
                 yield outcome
-            self._trials_done += 1
+            self._trials_done += len(proposed) if isinstance(proposed, list) else 1
             announce(f"Placing valve {size} of {self.most}", f"{self._trials_done:,} trials")
             # The clock never stops a search before it has screened something.
             if self._screened and time.monotonic() > self._deadline:

@@ -1,5 +1,8 @@
 """Trying one proposal on the coarse model, with fixed settings: by a forecast, or in full."""
 
+from collections.abc import Iterable, Sequence
+from functools import partial
+
 import numpy as np
 
 from pdd_engine.engines.solve import solve
@@ -12,17 +15,40 @@ from pdd_engine.schemes.duty import TRICKLE
 from pdd_engine.valves.installation import Installation
 from pdd_engine.valves.optimise.fixed import WarmStart, best_fixed, nearest_fixed, throttled
 from pdd_engine.valves.optimise.laws import constant_laws, values_of
-from pdd_engine.valves.optimise.problem import Candidate, best_of
+from pdd_engine.valves.optimise.problem import Candidate, Problem, best_of
 from pdd_engine.valves.optimise.search import FORECAST_MOVES, forecast
 
+MOST_IDLE_VALVES = 7  # in a network that several proposals share
 MOSTLY = 0.5  # of the day
 NO_FLOW = 1e-7  # m³/s
 GREATEST_SLACK = 1e3  # m; stands for the infinite slack of a junction that is cut off
 
 
-def screen_proposal(model: CoarseModel, proposal: ProposedChoice) -> ScreenedChoice | None:
-    """Forecast a proposal's optimum from its sensitivities. None if it has no solution."""
-    problem, start = model.problem(proposal.choice), np.array(proposal.start)
+def in_groups(proposals: Iterable[ProposedChoice]) -> list[list[ProposedChoice]]:
+    """Runs of proposals whose valves fit into one network."""
+    groups: list[list[ProposedChoice]] = []
+    for proposal in proposals:
+        choices = [each.choice for each in (*(groups[-1] if groups else ()), proposal)]
+        valves = {valve for choice in choices for valve in choice.valves}
+        fits = len({valve.pipe for valve in valves}) == len(valves)
+        fits &= len(valves) <= len(proposal.choice.valves) + MOST_IDLE_VALVES
+        if groups and fits and choices[0].closed == proposal.choice.closed:
+            groups[-1].append(proposal)
+        else:
+            groups.append([proposal])
+    return groups
+
+
+def screen_group(model: CoarseModel, group: Sequence[ProposedChoice]) -> list[ScreenedChoice]:
+    """Forecast the optimum of each proposal that has a solution, from its sensitivities."""
+    problems = model.problems([proposal.choice for proposal in group])
+    return list(filter(None, map(partial(_screened, model), problems, group)))
+
+
+def _screened(
+    model: CoarseModel, problem: Problem, proposal: ProposedChoice
+) -> ScreenedChoice | None:
+    start = np.array(proposal.start)
     # Near its open setting a valve shows little of its gain, so most moves are spent from below.
     moves = 1 if proposal.untried and not model.is_small else FORECAST_MOVES
     forecasts = [forecast(problem, constant_laws(problem.installation, start), moves)]
