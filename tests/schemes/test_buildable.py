@@ -90,6 +90,15 @@ def test_a_valve_that_stops_a_pump_at_a_later_peak_is_drawn_back(tmp_path):
 # Controllers
 
 
+def test_with_no_prices_a_controller_is_not_recommended_for_next_to_nothing(tmp_path):
+    """Demand hardly varies, so the streets' head loss does so by a few centimetres."""
+    steady = write_zone(tmp_path, patterns="day 0.96 1.0")
+    study = pdd.run(write_scenario(tmp_path, steady, valve=[{"id": "V"}], scheme=[ALL[0], BEST]))
+    assert study.summary["ranking"] == ["sensor", "fixed"]
+    assert study.summary["recommended"] == "fixed"
+    assert '"sensor" ranks higher, but needs more equipment for next to no gain.' in str(study)
+
+
 @pytest.fixture(scope="module")
 def studied(tmp_path_factory):
     """Beside the zone, a PRV feeds one customer so near that no control can gain anything."""

@@ -41,11 +41,11 @@ def place_scenario(
     check_limit(placing.setup)
     placed = placing.find(count, workers, deadline, keep_if_interrupted=True)
     with background(workers.count) as spare:
-        return _outcome(placing, placed, Examiner(placing.setup, spare))
+        return _outcome(placing, placed, Examiner(placing.setup, spare, placing.ages))
 
 
 def _outcome(placing: Placing, placed: list[Solved], examiner: Examiner) -> PlaceOutcome:
-    cases = cases_outcome(placing.setup, placed, "place", placing.ages, examiner)
+    cases = cases_outcome(placing.setup, placed, "place", examiner)
     placements, files = [], dict(cases.files)
     for solved in placed:
         new, scheme = placing.new_sites(solved), cases.summary.schemes[solved.name]
@@ -71,7 +71,7 @@ def _outcome(placing: Placing, placed: list[Solved], examiner: Examiner) -> Plac
         *(warning for warning in cases.warnings if warning.kind != "no_saving"),  # said once, above
     )
     outcome = replace(cases.with_summary(summary), files=files, warnings=warnings)
-    return with_recommendation(outcome, summary.by_name)
+    return with_recommendation(outcome)
 
 
 def _saving_without_new(placing: Placing) -> float:

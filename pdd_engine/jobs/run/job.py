@@ -41,4 +41,4 @@ def run_schemes(setup: Setup, workers: Workers) -> RunOutcome:
         outcome = with_bands(outcome, workers)
     if setup.scenario.sweep:
         outcome = with_sweep(outcome, workers)
-    return with_recommendation(outcome, outcome.summary.schemes)
+    return with_recommendation(outcome)

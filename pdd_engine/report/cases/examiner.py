@@ -8,6 +8,7 @@ from pdd_engine.engines.background import Background, Task
 from pdd_engine.export.confirm import Export, confirmed_export
 from pdd_engine.model.messages import Message
 from pdd_engine.scenario.setup import Setup
+from pdd_engine.schemes.age.study import AgeStudy
 from pdd_engine.schemes.binding import Binding, bindings_of
 from pdd_engine.schemes.fragility import fragilities
 from pdd_engine.schemes.other_hours import fires_at_other_hours
@@ -28,8 +29,11 @@ class Findings(NamedTuple):
 class Examiner:
     """Schemes that come to the same works are examined once."""
 
-    def __init__(self, setup: Setup, background: Background | None = None) -> None:
+    def __init__(
+        self, setup: Setup, background: Background | None = None, ages: AgeStudy | None = None
+    ) -> None:
         self._setup, self._background = setup, background or Background()
+        self.ages = ages or AgeStudy(setup)
         self._exports: dict[Hashable, Task[Export]] = {}
         self._findings: dict[Hashable, Task[Findings]] = {}
         baseline, floor = setup.baseline, setup.service.floor
@@ -39,6 +43,7 @@ class Examiner:
 
     def begin(self, solved: Solved) -> None:
         if solved.works not in self._exports:
+            self.ages.begin(solved, self._background)
             start, floor = self._background.start, self._setup.service.floor
             self._findings[solved.works] = start(_findings_of, self._setup, solved)
             self._exports[solved.works] = start(

@@ -25,7 +25,7 @@ from pdd_engine.report.csv_table import CsvTable
 from pdd_engine.report.last_check import CHECK_THE_MODEL, refuse_if_any
 from pdd_engine.report.outcome import Outcome
 from pdd_engine.scenario.setup import Setup
-from pdd_engine.schemes.age.study import AgeStudy, only_ages
+from pdd_engine.schemes.age.study import only_ages
 from pdd_engine.schemes.audit import balance_faults, scheme_faults
 from pdd_engine.schemes.commissioning import Commissioning
 from pdd_engine.schemes.duty import duties_of
@@ -61,18 +61,17 @@ def cases_outcome(
     setup: Setup,
     schemes: Sequence[Solved],
     command: str = "run",
-    age_study: AgeStudy | None = None,
     examiner: Examiner | None = None,
 ) -> CasesOutcome[CasesSummary]:
     """Values and ranks the schemes, and confirms each one's exported model in EPANET."""
-    examiner, age_study = examiner or Examiner(setup), age_study or AgeStudy(setup)
+    examiner = examiner or Examiner(setup)
     schemes = _audited(setup, schemes)
     for solved in schemes:
         examiner.begin(solved)
     announce("Pricing the limits")
     examiner.finish()
-    schemes = [age_study.judged(examiner.replayed(solved)) for solved in schemes]
-    ages = age_findings(age_study, schemes)
+    schemes = [examiner.ages.judged(examiner.replayed(solved)) for solved in schemes]
+    ages = age_findings(examiner.ages, schemes)
     announce("Checking the exported models in EPANET")
     before = setup.baseline.result
     cases, zones = CaseFiles(setup.scenario.crs), zone_summaries(before)

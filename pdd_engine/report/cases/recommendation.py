@@ -16,7 +16,7 @@ from pdd_engine.report.cases.checklist import checklist
 from pdd_engine.report.cases.commissioning import steps_csv
 from pdd_engine.report.cases.outcome import CasesOutcome
 from pdd_engine.report.cases.sizing import sizing_warnings
-from pdd_engine.report.cases.summary import LEAST_SAVING, CasesSummary, SchemeSummary
+from pdd_engine.report.cases.summary import LEAST_SAVING, CasesSummary, SchemeSummary, is_as_good
 from pdd_engine.schemes.commissioning import commissioning_of
 from pdd_engine.schemes.replay import Replay
 from pdd_engine.schemes.solved import Solved
@@ -26,13 +26,12 @@ Summary = TypeVar("Summary", bound=CasesSummary)
 CLEARLY_WORSE = 0.5  # m
 
 
-def with_recommendation(
-    outcome: CasesOutcome[Summary], schemes: Mapping[str, SchemeSummary]
-) -> CasesOutcome[Summary]:
+def with_recommendation(outcome: CasesOutcome[Summary]) -> CasesOutcome[Summary]:
     """The last step of a job, since it needs the chances of a breach."""
-    chances = _allowed_chances(outcome.solved)
+    schemes, chances = outcome.summary.by_name, _allowed_chances(outcome.solved)
     fit = [name for name in outcome.summary.ranking if _is_fit(schemes[name], chances[name])]
-    summary = replace(outcome.summary, recommended=_first_safe_later(fit, outcome.solved))
+    simplest = _simplest_of_the_best(_safe_later(fit, outcome.solved), schemes)
+    summary = replace(outcome.summary, recommended=simplest)
     if summary.recommended:
         outcome = _with_commissioning(outcome, outcome.solved[summary.recommended])
         outcome = _with_all_days(outcome, schemes[summary.recommended].folder, summary.recommended)
@@ -59,11 +58,22 @@ def _is_fit(scheme: SchemeSummary, allowed_chance: float | None) -> bool:
     return saves and scheme.feasible and scheme.buildable and not scheme.fragile
 
 
-def _first_safe_later(names: list[str], solved: Mapping[str, Solved]) -> str | None:
+def _safe_later(names: list[str], solved: Mapping[str, Solved]) -> list[str]:
     """A scheme gives way to one that falls clearly less short on the days that were not studied."""
     short = {name: _later_shortfall(solved[name]) for name in names}
     least = min(short.values(), default=0.0)
-    return next((name for name in names if short[name] <= least + CLEARLY_WORSE), None)
+    return [name for name in names if short[name] <= least + CLEARLY_WORSE]
+
+
+def _simplest_of_the_best(names: list[str], schemes: Mapping[str, SchemeSummary]) -> str | None:
+    """Where equipment has no price, the ranking would buy it for any gain, however small."""
+    if not names:
+        return None
+    best = schemes[names[0]]
+    if best.money and best.money.cost:
+        return names[0]
+    as_good = [name for name in names if is_as_good(schemes[name], best)]
+    return min(as_good, key=lambda name: schemes[name].devices)
 
 
 def _later_shortfall(solved: Solved) -> float:

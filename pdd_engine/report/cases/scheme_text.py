@@ -16,6 +16,7 @@ from pdd_engine.report.cases.summary import (
     IwaIndicators,
     SchemeBands,
     SchemeSummary,
+    is_as_good,
 )
 from pdd_engine.report.cases.supply import supply_table
 from pdd_engine.report.cases.water_age import age_table
@@ -108,9 +109,12 @@ def _what_binds(
 
 
 def _passed_over(outcome: CasesOutcome[CasesSummary], recommended: str) -> Iterator[str]:
-    ranking = outcome.summary.ranking
+    ranking, schemes = outcome.summary.ranking, outcome.summary.by_name
     for name in ranking[: ranking.index(recommended)]:
-        later = outcome.solved[name].replayed
+        later, scheme, ours = outcome.solved[name].replayed, schemes[name], schemes[recommended]
+        if scheme.buildable and scheme.devices > ours.devices and is_as_good(ours, scheme):
+            yield f'"{name}" ranks higher, but needs more equipment for next to no gain.'
+            return
         if later and later.breaches:
             yield f'"{name}" ranks higher, but fails on a day that was not studied.'
             return

@@ -22,6 +22,7 @@ from pdd_engine.schemes.solved import Solved
 from pdd_engine.schemes.worth import Money, Saving, money_of, saving_of
 from pdd_engine.valves.fire import FireCheck
 
+NEXT_TO_NOTHING = 0.005  # of a saving
 LEAST_SAVING = 0.05  # m³/day; less would be printed as nothing
 
 
@@ -140,6 +141,18 @@ class SchemeSummary(SchemeBrief):
     water_age: SchemeAge | None = field(default=None, metadata=OPTIONAL)
     uncertainty: SchemeBands | None = field(default=None, metadata=OPTIONAL)
 
+    @property
+    def worth(self) -> float:
+        """By which it is ranked: in money, or else in leakage."""
+        return self.money.net_present_value if self.money else self.saving.leakage_saving_m3_day
+
+    @property
+    def devices(self) -> int:
+        """How many valves and controllers must be bought for it."""
+        duties = self.duties.values()
+        valves = sum(bool(duty.pipe) and duty.idle_state is None for duty in duties)
+        return valves + sum(duty.controller is not None for duty in duties)
+
 
 @dataclass(frozen=True, kw_only=True)
 class CasesSummary:
@@ -153,6 +166,10 @@ class CasesSummary:
     ranking: tuple[str, ...]
     recommended: str | None = None
     checklist: tuple[Check, ...] = ()
+
+    @property
+    def by_name(self) -> Mapping[str, SchemeSummary]:
+        return self.schemes
 
     @property
     def leader(self) -> str | None:
@@ -195,11 +212,13 @@ def ranking(schemes: Mapping[str, SchemeSummary]) -> tuple[str, ...]:
 
     def merit(name: str) -> tuple[bool, bool, float]:
         scheme = schemes[name]
-        money = scheme.money
-        worth = money.net_present_value if money else scheme.saving.leakage_saving_m3_day
-        return not scheme.feasible, bool(scheme.fragile), -round(worth, 2)
+        return not scheme.feasible, bool(scheme.fragile), -round(scheme.worth, 2)
 
     return tuple(sorted(schemes, key=merit))
+
+
+def is_as_good(scheme: SchemeSummary, best: SchemeSummary) -> bool:
+    return scheme.worth >= best.worth - NEXT_TO_NOTHING * abs(best.worth) or scheme is best
 
 
 def _indicators(result: Result, assets: Assets | None) -> IwaIndicators | None:

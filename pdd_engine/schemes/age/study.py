@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pdd_engine.engines.background import Background, Task
 from pdd_engine.engines.case import Case
 from pdd_engine.model.arrays import FloatArray
 from pdd_engine.model.errors import ComputationError
@@ -51,7 +52,7 @@ class AgeStudy:
         self.setup, self.before = setup, setup.baseline.result
         self.limit = setup.scenario.service.max_age_rise if setup.scenario.service else None
         self.is_asked = setup.scenario.water_age or self.limit is not None
-        self._runs: dict[Hashable, AgeRun | Message] = {}
+        self._runs: dict[Hashable, Task[AgeRun | Message]] = {}
 
     def is_needed(self, solved: Solved) -> bool:
         if self.is_asked:
@@ -61,11 +62,20 @@ class AgeStudy:
         closes_pipes = solved.plan.closed or closed_in_effect(solved)
         return bool(closes_pipes or idle_inlets(self.before, solved))
 
+    def begin(self, solved: Solved, background: Background) -> None:
+        """Start on the runs that a scheme needs, if it needs any."""
+        if self.is_needed(solved):
+            self._task(None, background)
+            self._task(solved, background)
+
     def run(self, solved: Solved | None = None) -> AgeRun | Message:
         """A scheme's run or else the baseline's, or why EPANET could not make it."""
+        return self._task(solved, Background()).result()
+
+    def _task(self, solved: Solved | None, background: Background) -> Task[AgeRun | Message]:
         owner = solved or self.setup.baseline
         if (key := solved and solved.works) not in self._runs:
-            self._runs[key] = self._attempt(owner.case, owner.result)
+            self._runs[key] = background.start(self._attempt, owner.case, owner.result)
         return self._runs[key]
 
     def of_baseline(self) -> WaterAge | Message:

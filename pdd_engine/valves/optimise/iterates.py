@@ -18,6 +18,7 @@ from pdd_engine.valves.optimise.problem import Candidate, Problem, Rank
 from pdd_engine.valves.optimise.ranges import ValueRanges
 
 WATCHED_DERIVATIVES = 200_000  # of junction heads in one run, at the start of a search
+MOST_WATCHED = 600  # junctions, likewise
 NEAR_LIMIT = 1.0  # m of slack, below which a critical junction must have its derivatives
 STEEP_GRADIENT = 30.0  # m of the objective per m of a setting
 TIE = 1e-7  # m of the objective
@@ -49,7 +50,7 @@ class Lineariser:
         self.best: Candidate | None = None
         installation, baseline = problem.installation, problem.service.baseline
         directions = len(installation.valves) + len(installation.case.network.tanks)
-        affordable = WATCHED_DERIVATIVES // len(baseline.times) // directions
+        affordable = min(WATCHED_DERIVATIVES // len(baseline.times) // directions, MOST_WATCHED)
         slack = baseline.lowest_pressure - problem.service.floor
         self._watched = problem.critical_junctions(slack, affordable)
         self._at_start = True
@@ -61,7 +62,7 @@ class Lineariser:
     def simulate(self, laws: Sequence[ValveLaw]) -> Iterate | None:
         """None if the network has no solution with these laws."""
         watch = Watch(
-            self._watched,
+            np.flatnonzero(self._watched),
             np.empty(0, np.int64),
             engaging=True,
             pumps=bool(self.problem.objective.pumping),
@@ -97,9 +98,10 @@ class Lineariser:
     def _watch_critical_junctions(self, slack: FloatArray) -> bool:
         """Watch them from now on, and say whether one that is near its limit was not watched."""
         least = slack.min(axis=0)
-        critical = np.union1d(self.problem.critical_junctions(least, 1), slack.argmin(axis=1))
-        were_watched = np.isin(critical[least[critical] < NEAR_LIMIT], self._watched)
-        self._watched = np.union1d(self._watched, critical)
+        critical = self.problem.critical_junctions(least, 1)
+        critical[slack.argmin(axis=1)] = True
+        were_watched = self._watched[critical & (least < NEAR_LIMIT)]
+        self._watched |= critical
         return not were_watched.all()
 
     def _with_competitor_shut(self, run: Iterate) -> Iterate | None:

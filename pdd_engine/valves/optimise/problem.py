@@ -10,7 +10,7 @@ import numpy as np
 from pdd_engine.engines.case import Case
 from pdd_engine.engines.gradients.forward import HEADS
 from pdd_engine.engines.solve import solve
-from pdd_engine.model.arrays import FloatArray, IntArray
+from pdd_engine.model.arrays import BoolArray, FloatArray, IntArray
 from pdd_engine.model.errors import ComputationError
 from pdd_engine.model.progress import offer
 from pdd_engine.model.result import Keep, Result
@@ -114,11 +114,13 @@ class Problem:
         """For a freer control, from a simpler one's optimum. Wide first moves would be wasted."""
         return replace(self, first_move=MODEST_MOVE) if optimum.feasible else self
 
-    def critical_junctions(self, slack: FloatArray, count: int) -> IntArray:
-        """The `count` junctions with the least slack, and the worst one of each zone."""
-        order = np.argsort(slack)
-        _, first_of_zone = np.unique(self.zones[order], return_index=True)
-        return np.union1d(order[:count], order[first_of_zone])
+    def critical_junctions(self, slack: FloatArray, count: int) -> BoolArray:
+        """Marks the `count` junctions with the least slack, and the worst one of each zone."""
+        critical = np.full(len(slack), count >= len(slack))
+        if count < len(slack):
+            critical[np.argpartition(slack, count)[:count]] = True
+            critical[[members[slack[members].argmin()] for members in self._zone_members]] = True
+        return critical
 
     def case_with(self, laws: Sequence[ValveLaw]) -> Case:
         """To be run in a search, which gives up on laws that make a tank or a control chatter."""
@@ -165,6 +167,11 @@ class Problem:
     def zones(self) -> IntArray:
         """The pressure zone of each of the baseline's junctions."""
         return pressure_zones(self.installation.case.network)[: len(self.service.floor)]
+
+    @cached_property
+    def _zone_members(self) -> list[IntArray]:
+        order = np.argsort(self.zones, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(self.zones[order])) + 1)
 
     @cached_property
     def _highest_head(self) -> float:

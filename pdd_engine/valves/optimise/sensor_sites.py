@@ -67,7 +67,7 @@ def _watching_all(problem: Problem, fixed: Candidate) -> Sensitivity:
     case, slack = problem.installation.case, problem.service.pressure_slack(fixed.result)
     directions = len(fixed.laws) + len(case.network.tanks)
     affordable = MOST_DERIVATIVES // len(slack) // directions
-    junctions = problem.critical_junctions(slack.min(axis=0), affordable)
+    junctions = np.flatnonzero(problem.critical_junctions(slack.min(axis=0), affordable))
     return Sensitivity(case.with_laws(fixed.laws), Watch(junctions, NOTHING, engaging=True))
 
 
