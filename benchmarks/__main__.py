@@ -12,7 +12,7 @@ NAMES = (
         "seasonal_inflow",
         "whole_jobs",
     ),
-    *("wntr_agreement", "wntr_studies", "fire_flow", "fire_optima", "pumped"),
+    *("wntr_agreement", "wntr_studies", "fire_flow", "fire_optima", "pumped", "page"),
 )
 
 for name in sys.argv[1:] or NAMES:

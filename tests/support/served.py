@@ -179,5 +179,8 @@ class Page:
         read = "all => all.map(t => ['dt', 'b'].map(s => t.querySelector(s).innerText))"
         return dict(self.tab.locator("#tiles .tile").evaluate_all(read))
 
+    def pixels(self):
+        return self.tab.locator(".view canvas").last.evaluate("canvas => canvas.toDataURL()")
+
     def text(self, selector):
         return self.tab.locator(selector).inner_text()

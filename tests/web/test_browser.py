@@ -15,10 +15,6 @@ ONE_VALVE = {"valve": [{"id": "V1"}], "scheme": [{"name": "low", "settings": 25}
 NO_CONNECTION = "Failed to load resource: net::"  # which Chromium itself logs
 
 
-def pixels(page):
-    return page.tab.locator(".view canvas").evaluate("canvas => canvas.toDataURL()")
-
-
 def forgive_lost_connections(page):
     page.complaints[:] = [each for each in page.complaints if not each.startswith(NO_CONNECTION)]
 
@@ -29,12 +25,12 @@ def test_from_a_dropped_file_to_a_scenario_that_gives_the_same(page, pdd_command
     page.click_on("link", "P6")
     page.press("Add a PRV")
     page.press("Set V1")
-    added, painted = page.tiles(), pixels(page)
+    added, painted = page.tiles(), page.pixels()
 
     slider = page.field("Setting of P6")
     page.drag(slider, -100, 0, start=0.8)
     expect(page.tab.locator("#verdict")).to_contain_text("Breaks a limit")  # while it is held
-    assert page.tiles() != added and pixels(page) != painted
+    assert page.tiles() != added and page.pixels() != painted
     page.let_go()
     dragged = page.tiles()
     page.press("Undo")
