@@ -1,5 +1,6 @@
 """Handing long jobs to the worker process, one at a time. A newer one replaces an older one."""
 
+import math
 import multiprocessing
 import threading
 import time
@@ -19,7 +20,8 @@ from pdd_engine.web.tasks import Task
 from pdd_engine.web.worker import Ended
 
 POLL_SECONDS = 0.02
-GRACE_SECONDS = 3.0  # for a cancelled job to end by itself
+# For a cancelled job to end by itself. A new process would need about as much work to start.
+GRACE_CPU_SECONDS, GRACE_SECONDS = 3.0, 20.0
 
 
 @dataclass(eq=False)
@@ -55,6 +57,12 @@ class _Process:
         theirs.close()
         self.is_ready = False
 
+    def cpu_seconds(self) -> float:
+        try:
+            return sum(psutil.Process(self._process.pid).cpu_times()[:2])
+        except psutil.Error:
+            return math.inf
+
     def end(self) -> None:
         """With any processes that its job has started."""
         with suppress(psutil.Error):
@@ -67,22 +75,27 @@ class _Process:
 
 class Background:
     def __init__(self) -> None:
-        self.job: Job | None = None
+        self._job: Job | None = None
+        self._starting = threading.RLock()
         self._queue: SimpleQueue[Job | None] = SimpleQueue()
         self._process: _Process | None = None
         self._is_closing = False
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
-    @property
-    def is_busy(self) -> bool:
-        return self.job is not None and self.job.is_running
-
     def start(self, job: Job) -> None:
-        if self.job:
-            self.job.cancel()
-        self.job = job
-        self._queue.put(job)
+        with self._starting:
+            if self._job:
+                self._job.cancel()
+            self._job = job
+            self._queue.put(job)
+
+    def start_if_idle(self, job: Job) -> bool:
+        with self._starting:
+            if self._job and self._job.is_running:
+                return False
+            self.start(job)
+            return True
 
     def close(self) -> None:
         self._is_closing = True
@@ -123,11 +136,14 @@ class Background:
             return Ended(error=why, is_spent=True)
 
     def _follow(self, job: Job, process: _Process) -> Ended:
-        deadline = None
-        while not self._is_closing and (deadline is None or time.monotonic() < deadline):
-            if deadline is None and not job.is_running:
+        deadline = cpu_deadline = math.inf
+        while not self._is_closing and time.monotonic() < deadline:
+            if not job.is_running and deadline == math.inf:
                 process.connection.send(worker.CANCEL)
                 deadline = time.monotonic() + GRACE_SECONDS
+                cpu_deadline = process.cpu_seconds() + GRACE_CPU_SECONDS
+            if not job.is_running and process.cpu_seconds() >= cpu_deadline:
+                break
             news = process.connection.recv() if process.connection.poll(POLL_SECONDS) else None
             if isinstance(news, Ended):
                 return news

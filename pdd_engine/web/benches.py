@@ -21,6 +21,7 @@ SCENARIO = "scenario.toml"  # what messages call it; there is no such file
 _IN_THE_SCENARIO = re.compile(
     rf"{re.escape(SCENARIO)}(, network|, \[\[(scheme|valve|pump)\]\] \d+)?[,:] (?P<first>.)"
 )
+_NO_NAME = re.compile(r"^(the|there|an?|at|it|no|junction|valve|pipe|pump|tank) ")  # nor an id
 
 
 @lru_cache(maxsize=3)
@@ -64,4 +65,5 @@ def map_of(bench: Bench, display: Display) -> TrialMap:
 def worded(message: Message, display: Display, folder: Path) -> str:
     """Without the work's folder, or a place in a scenario file that the user never saw."""
     text = re.sub(re.escape(str(folder)) + r"[/\\]", "", display.text(message))
-    return _IN_THE_SCENARIO.sub(lambda found: found["first"].upper(), text)
+    text = _IN_THE_SCENARIO.sub(lambda found: found["first"].upper(), text)
+    return _NO_NAME.sub(lambda found: found[0].capitalize(), text)

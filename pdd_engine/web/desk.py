@@ -115,15 +115,13 @@ class Desk:
     def _start_check(self, key: tuple[str, str], document: Document) -> None:
         if self._check and self._check[0] != key:
             self.pause_check()
-        if self._background.is_busy:
-            return
 
         def finish(_: Job, result: object) -> None:
             assert isinstance(result, Confirmed)
             self._remember(key, result)
 
-        self._check = key, Job(tasks.Confirm(self.work, document), finish)
-        self._background.start(self._check[1])
+        if self._background.start_if_idle(job := Job(tasks.Confirm(self.work, document), finish)):
+            self._check = key, job
 
     def _remember(self, key: tuple[str, str], result: Confirmed | Message) -> None:
         latest = list(self._confirmations.items())[-MOST_CONFIRMATIONS:]

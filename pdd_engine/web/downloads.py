@@ -33,7 +33,7 @@ ENDINGS = {
 
 
 def file_name(work: Work, kind: str) -> str:
-    return (re.sub(r"[^\w-]+", "_", work.place().title).strip("_")[:60] or "pdd") + ENDINGS[kind]
+    return (re.sub(r"[^\w-]+", "_", work.title).strip("_")[:60] or "pdd") + ENDINGS[kind]
 
 
 def together(document: Document) -> list[Alternative]:

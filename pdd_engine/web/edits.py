@@ -14,6 +14,7 @@ from pdd_engine.web.benches import bench_of, network_of, source_of, trial_of
 from pdd_engine.web.document import FIRST_NAME, Document
 from pdd_engine.web.form import with_form
 from pdd_engine.web.store import Work
+from pdd_engine.web.totals import with_total
 
 LONGEST_NAME = 60
 
@@ -43,7 +44,7 @@ class ModelEdit(Record):
 
 
 class LoggerEdit(Record):
-    kind: Literal["logger", "answer", "match", "forget", "fit"]
+    kind: Literal["logger", "answer", "match", "forget", "fit", "total"]
     file: str = ""
     column: str = ""
     values: dict[str, Any] = {}
@@ -62,7 +63,7 @@ def edited(work: Work, document: Document, edit: Edit, display: Display) -> Docu
         return _alternatives(document, edit)
     if isinstance(edit, ModelEdit):
         return _model(work, document, edit, display)
-    return _loggers(work, document, edit)
+    return _loggers(work, document, edit, display)
 
 
 def _valves(bench: Bench, alternative: Alternative, edit: ValveEdit) -> Alternative:
@@ -115,7 +116,10 @@ def _renamed(document: Document, typed: str) -> Alternative:
 def _model(work: Work, document: Document, edit: ModelEdit, display: Display) -> Document:
     if edit.kind == "network":
         check_has_junctions(network_of(work, work.file(edit.file).name))
-        return document.changed(scenario=document.scenario | {"network": edit.file})
+        is_new = edit.file != document.scenario["network"]
+        note = "The new file is in use. Undo takes it back."
+        scenario = document.scenario | {"network": edit.file}
+        return document.changed(scenario=scenario, notes=(note,) if is_new else ())
     scenario = with_form(source_of(work, document.scenario), edit.values, display)
     if "uncertainty" in document.scenario and "uncertainty" not in scenario:
         note = (
@@ -125,7 +129,11 @@ def _model(work: Work, document: Document, edit: ModelEdit, display: Display) ->
     return document.changed(scenario=scenario)
 
 
-def _loggers(work: Work, document: Document, edit: LoggerEdit) -> Document:
+def _loggers(work: Work, document: Document, edit: LoggerEdit, display: Display) -> Document:
+    if edit.kind == "total":
+        for quantity, text in edit.values.items():
+            document = with_total(document, quantity, str(text), display)
+        return document
     if edit.kind == "fit":
         return loggers.with_fit(document, edit.fit)
     name = work.file(edit.file).name

@@ -46,6 +46,7 @@ def figures_of(
         "verdict": _verdict(summary, checks, confirmation, display),
         "checklist": [_line(*each, summary, confirmation is None, display) for each in checks],
         "remarks": confirmed.remarks[display.system] if confirmed else [],
+        "overrides": [f"This {display.text(each)}" for each in trial.solved.installation.notes],
     }
 
 
@@ -77,13 +78,13 @@ def _verdict(
     confirmation: Confirmation,
     display: Display,
 ) -> dict[str, str]:
+    if isinstance(confirmation, Message):
+        return {"state": "broken", "lead": "The full check failed", "text": ""}
     if not summary.feasible:
         broken = display.text(joined("; ", summary.violations))
         return {"state": "broken", "lead": "Breaks a limit", "text": broken}
-    if isinstance(confirmation, Message):
-        return {"state": "broken", "lead": "The full check failed", "text": ""}
     if confirmation is None:
-        text = "the other checks follow when you pause"
+        text = "the other checks are still to come"
         return {"state": PENDING, "lead": "Keeps the pressure limits so far", "text": text}
     if doubts := [check.rule for check, _ in checks if check.state == "broken"]:
         text = f"but see the checklist: {', '.join(doubts)}"

@@ -18,6 +18,7 @@ PER_VOLUME = "per m³"
 THOUSAND_GALLONS = 1000 * units.US_GALLON
 AMOUNTS = {"share": "%", "volume": "m³/day", "unit_loss": "m³/km/day"}
 AS_GIVEN = "given"
+OFFERED_PRESSURE = {"si": MIN_PRESSURE, "us": 30 * units.PSI}
 N1 = Leakage.model_fields["n1"].default
 _SPELLINGS: dict[str, tuple[Mapping[str, float], float]] = {
     "m": (units.PRESSURE_UNITS, 1.0),
@@ -73,7 +74,7 @@ def form_of(source: Source, display: Display) -> dict[str, Any]:
     elif _leaks_by_itself(source):
         kinds[AS_GIVEN] = "the file's own emitters"
         kind = kind if leakage else AS_GIVEN
-    losses = _shown(getattr(leakage, kind, None), AMOUNTS.get(kind, ""), display)
+    losses = as_shown(getattr(leakage, kind, None), AMOUNTS.get(kind, ""), display)
     return {
         "kinds": kinds,
         "values": {
@@ -81,7 +82,10 @@ def form_of(source: Source, display: Display) -> dict[str, Any]:
             "kind": kind,
             "included": leakage.included_in_demands if leakage else True,
             "currency": prices.currency if prices else "",
-            **{key: _shown(_value(source, key), f.unit, display) for key, f in FIELDS.items()},
+            **{
+                key: as_shown(_value(source, key, display), f.unit, display)
+                for key, f in FIELDS.items()
+            },
         },
         "groups": {
             name: [_described(field, source, display) for field in group]
@@ -101,7 +105,7 @@ def with_form(source: Source, entered: Mapping[str, str | bool], display: Displa
     content["fire"] = fires[0] if fires else {}
     for key in changed & set(FIELDS):
         with located(FIELDS[key].label):
-            _set(content, key, _parsed(str(values[key]), FIELDS[key].unit, display))
+            _set(content, key, as_entered(str(values[key]), FIELDS[key].unit, display))
     if "flow" in (fire := content.pop("fire")) or fires[1:]:
         content["fire"] = [fire, *fires[1:]] if "flow" in fire else fires[1:]
     if "min_pressure" not in content.get("service", {}):
@@ -120,12 +124,12 @@ def _leaks_by_itself(source: Source) -> bool:
     return bool(emitter_terms(source.network) or favad_terms(source.network))
 
 
-def _value(source: Source, key: str) -> float | None:
+def _value(source: Source, key: str, display: Display) -> float | None:
     scenario, (table, _, name) = source.scenario, key.rpartition(".")
     if key == "duration":
         return scenario.duration and scenario.duration / units.SECONDS_PER_HOUR
     if key == "service.min_pressure" and not scenario.service:
-        return MIN_PRESSURE
+        return OFFERED_PRESSURE[display.system]
     owner = next(iter(scenario.fire), None) if table == "fire" else getattr(scenario, table)
     return getattr(owner, name) if owner and name in owner.model_fields_set else None
 
@@ -136,7 +140,7 @@ def _described(field: Field, source: Source, display: Display) -> dict[str, str]
         unit = "per 1,000 gal"
     if field.key == "duration":
         usual = source.model_duration / units.SECONDS_PER_HOUR
-    usually = _shown(usual, field.unit, display, digits=3)
+    usually = as_shown(usual, field.unit, display, digits=3)
     return {"key": field.key, "label": field.label, "unit": unit, "hint": field.hint} | {
         "usual": usually
     }
@@ -149,13 +153,13 @@ def _size(unit: str, display: Display) -> float:
     return 1 / display.convert(1.0, unit)
 
 
-def _shown(value: float | None, unit: str, display: Display, digits: int = 5) -> str:
+def as_shown(value: float | None, unit: str, display: Display, digits: int = 5) -> str:
     if value is None:
         return ""
     return f"{float(f'{value / _size(unit, display):.{digits}g}'):.12g}"
 
 
-def _parsed(text: str, unit: str, display: Display) -> float | None:
+def as_entered(text: str, unit: str, display: Display) -> float | None:
     """A plain number is in the unit shown. One with a unit, as "2 bar", is in that."""
     if not text.strip():
         return None
@@ -184,7 +188,7 @@ def _set_losses(content: Keys, source: Source, values: Keys, display: Display) -
             leakage.clear()
         return
     with located("Losses"):
-        amount = _parsed(str(values["losses"]), AMOUNTS[kind], display)
+        amount = as_entered(str(values["losses"]), AMOUNTS[kind], display)
         if not amount:
             raise InputError("say how much leaks. A water balance or the night flow tells.")
         if kind == "share" and amount >= 1:

@@ -19,6 +19,7 @@ from pdd_engine.scenario.keys.calibrate import LOGGED, Calibrate
 from pdd_engine.web.benches import network_of, worded
 from pdd_engine.web.document import Document, is_placed
 from pdd_engine.web.store import Work
+from pdd_engine.web.totals import totals_view
 
 LISTS = ("missing", "good_quality")
 AT_LINKS = ("flow", "setting")
@@ -103,13 +104,9 @@ def loggers_view(work: Work, document: Document, display: Display) -> dict[str, 
     places = ((each, _element(network, each["quantity"], each["at"])) for each in placed)
     return {
         "files": [_file_view(work, document, name, display) for name in document.loggers],
-        "totals": [
-            f"{each['quantity'].replace('_', ' ')}: {each.get('value') or each.get('file')}"
-            for each in document.measurements
-            if each["quantity"] not in LOGGED
-        ],
+        "totals": totals_view(work, document, display),
         "fit": Calibrate.model_validate(document.scenario.get("calibrate", {})).fit,
-        "usable": len(document.measurement_tables()),
+        "usable": any(each["quantity"] in LOGGED for each in document.measurement_tables()),
         "markers": [
             {"symbol": "logger", "name": each.get("column", "")} | place
             for each, place in places

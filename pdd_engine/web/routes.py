@@ -88,7 +88,7 @@ class Routes:
         match action, asking.names:
             case "list", _:
                 recent = [
-                    {"id": work.id, "title": work.place().title, "changed": changed}
+                    {"id": work.id, "title": work.title, "changed": changed}
                     for work, changed in self._store.recent()
                 ]
                 examples = [
@@ -168,6 +168,8 @@ def _act_in_turn(desk: Desk, action: str, asking: Asking) -> Json:
         case "open":
             opening.open_dropped(desk.work, asking.names)
             return {}
+        case "entry":
+            return views.entry(desk)
         case "shape":
             return views.shape(desk)
         case "findings":

@@ -11,11 +11,13 @@ import os
 import re
 import secrets
 import shutil
+import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from platformdirs import user_data_path
 
@@ -28,6 +30,8 @@ MOST_STEPS = 200
 LONGEST_NAME = 120  # bytes
 _ID = re.compile(r"[0-9a-f]{16}")
 _AWKWARD = re.compile(r'[<>:"|?*\x00-\x1f\x7f]|^[~.\s]|[.\s]$')
+_ONE_AT_A_TIME = threading.Lock()  # Windows cannot replace a file that is being read
+Parsed = TypeVar("Parsed")
 
 
 class NotANameError(InputError):
@@ -70,6 +74,13 @@ class Work:
         """It is not, while its first files arrive."""
         return (self.folder / "work.json").is_file()
 
+    @property
+    def title(self) -> str:
+        try:
+            return self.place().title
+        except InputError:
+            return "Damaged work"
+
     def file(self, name: str) -> Path:
         """One of its own."""
         if plain_name(name) != name or not (self.files / name).is_file():
@@ -99,16 +110,29 @@ class Work:
         return self.keep(scratch, name)
 
     def write(self, name: str, text: str) -> None:
-        """Whole or not at all."""
-        scratch = self.scratch_file()
-        scratch.write_text(text, encoding="utf-8")
-        scratch.replace(self.folder / name)
+        """Whole or not at all, even if the power fails."""
+        with (scratch := self.scratch_file()).open("w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        with _ONE_AT_A_TIME:
+            scratch.replace(self.folder / name)
 
     def place(self) -> Place:
-        return Place(**json.loads((self.folder / "work.json").read_text(encoding="utf-8")))
+        return self._read("work.json", lambda text: Place(**json.loads(text)))
 
     def document(self) -> Document:
-        return Document.read((self.folder / _step(self.place().step)).read_text(encoding="utf-8"))
+        return self._read(_step(self.place().step), Document.read)
+
+    def _read(self, name: str, parse: Callable[[str], Parsed]) -> Parsed:
+        try:
+            with _ONE_AT_A_TIME:
+                text = (self.folder / name).read_text(encoding="utf-8")
+            return parse(text)
+        except (FileNotFoundError, ValueError, TypeError):
+            raise InputError(
+                f"{self.folder / name} is missing or damaged. Delete this work on the start page."
+            ) from None
 
     def begin(self, title: str, document: Document) -> None:
         self.write(_step(0), document.text())

@@ -133,13 +133,15 @@ class Calibrate(Task):
                 kept = self.work.keep_bytes(outcome.files[name].encode(), PurePath(name).name)
                 files[name] = kept
         kept_keys = {key: before[key] for key in ("calibrate",) if key in before}
-        title = {"title": self.work.place().title}
+        title = {"title": self.work.title}
         return title | among(content, files, calibrated.SCENARIO) | kept_keys
 
     def _view(self, outcome: CalibrateOutcome, display: Display) -> dict[str, Any]:
         panel = CALIBRATION_VIEW.content(outcome, display).panels["baseline"]
+        answer = CALIBRATION_VIEW.answer(outcome, display)
         return {
-            "answer": CALIBRATION_VIEW.answer(outcome, display),
+            # The page has a button in place of that file.
+            "answer": [each for each in answer if calibrated.SCENARIO not in each],
             "caveats": [worded(each, display, self.work.files) for each in outcome.caveats],
             "warnings": [worded(each, display, self.work.files) for each in outcome.warnings],
             "tiles": [tile._asdict() for tile in panel.tiles],

@@ -3,6 +3,7 @@
 import tomllib
 from typing import Any, Literal
 
+from pdd_engine.files.inp.units import US_FLOW_UNITS
 from pdd_engine.jobs.trial.alternative import Alternative, Record
 from pdd_engine.jobs.trial.bench import Bench
 from pdd_engine.model.errors import PddError
@@ -135,6 +136,17 @@ def _calibration(desk: Desk, document: Document, display: Display) -> Json:
     elif tomllib.loads(result["scenario"]) == document.scenario:
         state = "in use"
     return {"calibration": result[display.system] | {"state": state, "id": result["made_from"]}}
+
+
+def entry(desk: Desk) -> Json:
+    """How the page first shows a piece of work, if the user has not chosen otherwise."""
+    document = desk.work.document()
+    network = network_of(desk.work, document.scenario["network"])
+    is_to_calibrate = document.measurements and desk.calibration() is None
+    return {
+        "units": "us" if network.options.flow_units in US_FLOW_UNITS else "si",
+        "tab": "loggers" if is_to_calibrate else "valves",
+    }
 
 
 def shape(desk: Desk) -> Json:

@@ -55,6 +55,11 @@ class Server:
             self.process.kill()
             self.process.stdout.close()
 
+    def kill(self):
+        """Without warning."""
+        self.process.kill()
+        self.process.wait()
+
     def connection(self):
         return http.client.HTTPConnection("127.0.0.1", self.port, timeout=PATIENCE_S)
 
@@ -85,12 +90,18 @@ class Page:
     """`complaints` gathers console errors, and requests to anywhere but the server."""
 
     def __init__(self, browser, server, width=1440, height=900):
-        self.context = browser.new_context(viewport={"width": width, "height": height})
+        size = {"width": width, "height": height}
+        self.context = browser.new_context(viewport=size, reduced_motion="reduce")
         self.context.set_default_timeout(1000 * PATIENCE_S)
-        self.server, self.tab, self.complaints = server, self.context.new_page(), []
+        self.tab, self.complaints = self.context.new_page(), []
         self.tab.on("pageerror", lambda error: self.complaints.append(error.stack))
         self.tab.on("console", self._on_console)
         self.context.on("request", self._on_request)
+        self.visit(server)
+
+    def visit(self, server):
+        self.tab.goto("about:blank")
+        self.server = server
         self.tab.goto(server.address)
         self.settle()
 

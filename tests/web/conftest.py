@@ -9,10 +9,18 @@ def server(tmp_path_factory):
         yield started
 
 
+@pytest.fixture(scope="module")
+def window(browser, server):
+    """One for all, since a new one takes Chromium longer than most tests."""
+    return Page(browser, server, 1100, 700)
+
+
 @pytest.fixture
-def page(browser, server):
+def page(window, server):
     """The start page. Any console error, or any request to elsewhere, fails the test."""
-    opened = Page(browser, server)
-    yield opened
-    opened.context.close()
-    assert opened.complaints == []
+    window.visit(server)
+    yield window
+    window.tab.unroute_all()
+    window.tab.evaluate("localStorage.clear()")
+    complaints, window.complaints = window.complaints, []
+    assert complaints == []

@@ -2,12 +2,15 @@
 
 import json
 import time
+from contextlib import suppress
 from urllib.parse import quote
 
 import psutil
 import pytest
+from starlette.responses import PlainTextResponse
 
-from tests.support.files import VILLAGE, write_scenario
+from pdd_engine.web.guard import Guard
+from tests.support.files import VILLAGE, village_with, write_scenario
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +94,31 @@ def test_a_dropped_scenario_reads_only_what_was_dropped_with_it(server, tmp_path
     (tmp_path / "sizes.csv").write_text("diameter,kv\n100,160\n")
     scenario = write_scenario(tmp_path, VILLAGE, equipment={"catalogue": f"{tmp_path}/sizes.csv"})
     assert "needs sizes.csv" in server.open(scenario, VILLAGE)[1]["error"]
+
+
+def test_a_network_cannot_name_a_file_to_write(server, tmp_path):
+    target = tmp_path / "written"
+    lines = f"[REPORT]\nFILE {target}\n[OPTIONS]\nHYDRAULICS SAVE {target}\nMAP {target}"
+    work, _ = server.open(village_with(tmp_path, "[OPTIONS]", lines))
+    assert server.ask(f"{work}/findings")["tiles"] and not target.exists()  # EPANET has run it
+
+
+def test_the_browser_is_started_with_a_ticket_that_works_once():
+    guard = Guard(PlainTextResponse("the page"), "token", 8000)
+
+    def answer_to(path):
+        sent = []
+
+        async def send(message):
+            sent.append(message)
+
+        scope = {"type": "http", "path": path, "headers": [(b"host", b"127.0.0.1:8000")]}
+        with suppress(StopIteration):  # it waits for nothing, so it needs no event loop
+            guard(scope, None, send).send(None)
+        return sent[0]["status"], dict(sent[0]["headers"]).get(b"location")
+
+    path = f"/{guard.ticket}"
+    assert [answer_to(path), answer_to(path)] == [(307, b"/token/"), (403, None)]
 
 
 def start_upload(server, work, name, length):

@@ -7,8 +7,9 @@ from functools import cached_property
 from pdd_engine.engines.native.moment import Moment
 from pdd_engine.jobs.trial.alternative import Alternative, scenario_tables
 from pdd_engine.model.arrays import FloatArray
+from pdd_engine.model.messages import phrase
 from pdd_engine.model.result import Result
-from pdd_engine.report.cases.checklist import checklist
+from pdd_engine.report.cases.checklist import NOT_FRAGILE, SIZES, checklist
 from pdd_engine.report.cases.outcome import CasesOutcome
 from pdd_engine.report.cases.summary import (
     BaselineSummary,
@@ -63,7 +64,11 @@ class Trial:
     def checks(self) -> list[tuple[Check, bool]]:
         """The checklist, and of each line whether this trial has settled it."""
         settled = SETTLED_BY_ONE_RUN | ({FIRE_RULE} if self.tried_fires else set())
-        lines = checklist(self._outcome(), self.solved, self.summary, None)
+        lines = list(checklist(self._outcome(), self.solved, self.summary, None))
+        duties = self.summary.duties.values()
+        if any(not (each.is_closed_pipe or each.is_dropped or each.is_pump) for each in duties):
+            place = [line.rule for line in lines].index(NOT_FRAGILE)
+            lines.insert(place, Check(SIZES, "not checked", phrase("it takes the full job")))
         return [(line, line.state == "broken" or line.rule in settled) for line in lines]
 
     def _outcome(self) -> CasesOutcome[CasesSummary]:

@@ -13,7 +13,7 @@ from pdd_engine.report.charts.hydraulics import pressure_at, time_axis
 from pdd_engine.report.charts.network_map import rows_at
 from pdd_engine.report.display import Display
 
-HEIGHT = 200
+HEIGHT, PROFILE_HEIGHT = 200, 240
 GROUND = "#a58d6f"
 
 
@@ -60,9 +60,11 @@ def profile_chart(
         traces.append(line("After", heads(after)[path.nodes], plot.BLUE))
     names = {"text": [plot.label(each) for each in ids], "hovertemplate": "%{y} at %{text}"}
     traces.append(line("Limit", limit, plot.RED, dash="dash", width=1.5))
+    traces = [trace | {"showlegend": False} for trace in traces]  # the day's chart has their key
     traces.append(line("Ground", ground, GROUND) | names)
-    along = plot.axis(
-        "Distance along the pipes", "m head", display, showgrid=False, ticks="outside"
-    )
-    figure = plot.figure(traces, along, plot.axis("Head", "m head", display), height=HEIGHT)
-    return Chart("profile", f"Head from {ids[0]}, at {clock(time)}", figure)
+    margin = 0.03 * max(x[-1] or 0.0, 1.0)  # so that a valve's drop at either end can be seen
+    along = plot.axis("Distance along the pipes", "m head", display, showgrid=False)
+    along |= {"ticks": "outside", "zeroline": False, "range": [-margin, (x[-1] or 0.0) + margin]}
+    figure = plot.figure(traces, along, plot.axis("Head", "m head", display), height=PROFILE_HEIGHT)
+    title = f"Head from {ids[0]} at {clock(time)}, along the pink path"
+    return Chart("profile", title, figure)

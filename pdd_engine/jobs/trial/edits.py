@@ -7,12 +7,13 @@ import numpy as np
 
 from pdd_engine.jobs.trial.alternative import Alternative, Control, Keys, Regulator
 from pdd_engine.jobs.trial.bench import Bench, Trial
+from pdd_engine.jobs.trial.profile import fed_from
 from pdd_engine.model.arrays import FloatArray
+from pdd_engine.model.controls import Status
 from pdd_engine.model.errors import InputError
 from pdd_engine.model.network import LinkKind, Network
 from pdd_engine.model.result import Result
 from pdd_engine.model.units import LITRE
-from pdd_engine.model.zones import pressure_zones
 from pdd_engine.schemes.plans import find_sites
 from pdd_engine.schemes.settings import Setting
 from pdd_engine.valves.installation import Site, faces_forward
@@ -20,6 +21,7 @@ from pdd_engine.valves.installation import Site, faces_forward
 DAY_STARTS, NIGHT_STARTS = "06:00", "23:00"
 LEAST_FLOW_SPAN = 1.0  # L/s, between the ends of a new flow curve
 LEAST_REACH = 10.0  # m
+REGULATING = LinkKind.PRV, LinkKind.PSV
 
 
 def with_valve(bench: Bench, alternative: Alternative, link: str) -> Alternative:
@@ -68,12 +70,13 @@ def with_sensor(trial: Trial, name: str, junction: str | None) -> Alternative:
         setting = _in_form("pressure", highest)
     else:
         (node,) = trial.setup.source.network.find_junctions([junction])
-        setting = _tenths(result.junction_pressure[:, node].min())
+        lowest = result.junction_pressure[:, node].min()  # nothing, in a zone that is dry at times
+        setting = _tenths(max(lowest, trial.setup.service.floor[node]))
     return alternative.with_regulator(regulator.changed(setting=setting, sensor=junction))
 
 
 def with_control(bench: Bench, trial: Trial, control: Control) -> Alternative:
-    """Each valve starts from its highest setting so far, so that nobody loses pressure."""
+    """Each valve starts from its highest setting so far, or from its sensor's least pressure."""
     alternative, regulators = trial.alternative, []
     sensors = _weakest_downstream(bench, trial) if control == "pressure" else {}
     for number, regulator in enumerate(alternative.regulators):
@@ -101,7 +104,7 @@ def reach_of(bench: Bench, regulator: Regulator) -> float:
 
 def settable_links(network: Network) -> list[str]:
     """The network's own valves that a scheme can set."""
-    is_regulating = np.isin(network.links.kind, (LinkKind.PRV, LinkKind.PSV))
+    is_regulating = np.isin(network.links.kind, REGULATING)
     return network.links.id[is_regulating & ~network.always_closed()].tolist()
 
 
@@ -150,9 +153,11 @@ def _started(bench: Bench, regulator: Regulator, control: Control) -> Regulator:
     if regulator.sensor and regulator.sensor in result.network.node_index:
         lowest = _pressure_at(result, result.network.node_index[regulator.sensor]).min()
         return regulator.changed(setting=_tenths(lowest))
-    held = _pressure_at(result, _held(bench, site))
+    held, links = _pressure_at(result, _held(bench, site)), result.network.links
     starts_low = result.network.is_pipe[site.link] or site.kind == LinkKind.PSV
     value = _tenths(held.min() if starts_low else held.max())
+    if links.kind[site.link] in REGULATING and links.status[site.link] == Status.ACTIVE:
+        value = max(round(float(links.setting[site.link]), 4), 0.0)
     value = float(np.clip(value, site.min_setting, site.max_setting))
     flows = np.abs(result.tables.flow[:, site.link])
     return regulator.changed(setting=_in_form(control, value, flows), sensor=None)
@@ -180,19 +185,22 @@ def _in_form(control: Control, value: float, flows: FloatArray | None = None) ->
 def _highest_setting(trial: Trial, number: int) -> float:
     law = trial.solved.laws[number]
     settings = trial.solved.result.valves["setting"][:, number] if law.has_sensor else law.values
-    return math.ceil(round(float(settings.max()) * 100, 3)) / 100
+    return round(float(settings.max()), 4)
 
 
 def _weakest_downstream(bench: Bench, trial: Trial) -> dict[int, str]:
-    """For the PRV that passes most into each zone, the customer there with least to spare."""
-    result, network = trial.solved.result, bench.baseline.network
-    zones, sensors = pressure_zones(result.network), dict[str, int]()
+    """For each PRV that passes water, the customer that it feeds who has least to spare.
+
+    Of valves that would share one, it goes to that which passes most.
+    """
+    result, network, sensors = trial.solved.result, bench.baseline.network, dict[str, int]()
     spare = np.where(network.served, bench.spare_pressure(result), np.inf)
-    for number in np.argsort(-result.per_day(result.valves["flow"])).tolist():
-        if trial.solved.plan.sites[number].kind == LinkKind.PSV:
+    passed = result.per_day(result.valves["flow"])
+    for number in np.argsort(-passed).tolist():
+        if trial.solved.plan.sites[number].kind == LinkKind.PSV or passed[number] <= 0:
             continue
         outlet = result.network.links.end[trial.solved.installation.valves[number]]
-        inside = np.where(zones[: len(spare)] == zones[outlet], spare, np.inf)
-        if np.isfinite(inside).any() and (id_ := network.nodes.id[inside.argmin()]):
-            sensors.setdefault(id_, number)
+        fed = fed_from(result, int(outlet))
+        if np.isfinite(spare[fed := fed[fed < len(spare)]]).any():
+            sensors.setdefault(network.nodes.id[fed[spare[fed].argmin()]], number)
     return {number: id_ for id_, number in sensors.items()}

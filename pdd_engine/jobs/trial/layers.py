@@ -103,7 +103,8 @@ class TrialMap:
         need = service.fires[0].need.flow / LITRE
         breaks = [share * need for share in hydrants.FLOW_CLASSES]
         fire = drawn.StillLayer("fire", "Fire flow", "L/s", {}, breaks, hydrants.COLOURS)
-        return [*layers, drawn.still_layer(fire, display) | {"title": "What a hydrant can give"}]
+        words = {"title": "What a hydrant can give", "gapName": "No hydrant"}
+        return [*layers, drawn.still_layer(fire, display) | words]
 
     def _layer(self, key: str, name: str, unit: str, breaks: Any, colours: Any) -> Layer:
         named = {"key": key, "name": name, "unit": self.display.label(unit)}

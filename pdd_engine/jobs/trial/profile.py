@@ -1,10 +1,10 @@
-"""The way that water takes from a source to a junction."""
+"""The way that water takes from a source to a junction, and on from a valve."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
 from pdd_engine.model.arrays import FloatArray, IntArray
 from pdd_engine.model.controls import Status
@@ -51,3 +51,15 @@ def supply_path(result: Result, row: int, junction: int) -> SupplyPath | None:
     path = np.array([joining[pair] for pair in zip(nodes[1:], nodes, strict=False)], np.int64)
     lengths = np.where(network.is_pipe[path], links.length[path], 0.0)
     return SupplyPath(np.array(nodes), path, np.r_[0.0, np.cumsum(lengths)])
+
+
+def fed_from(result: Result, node: int) -> IntArray:
+    """The nodes that the day's net flows reach from a node, short of any tank or other valve."""
+    network, flow = result.network, result.per_day(result.tables.flow)
+    links, count = network.links, len(network.nodes)
+    upstream = np.where(flow > 0, links.start, links.end)
+    downstream = links.start + links.end - upstream
+    passes = network.is_pipe & (flow != 0) & (upstream < network.junction_count)
+    edges = np.ones(passes.sum()), (upstream[passes], downstream[passes])
+    graph = sparse.csr_array(edges, (count, count))
+    return breadth_first_order(graph, node, return_predecessors=False)

@@ -14,7 +14,7 @@ from pdd_engine.schemes.sizing.advice import shortcomings
 from pdd_engine.schemes.solved import Solved
 
 NOT_FRAGILE, CONFIRMED = "Not fragile", "Confirmed in EPANET"
-ALL_DAYS = "All days"
+ALL_DAYS, SIZES = "All days", "Valve sizes"
 # The kinds of violation that have a rule of their own. Any other is the first rule's.
 FIRE, TANKS, VALVES = {"fire_flow"}, {"tank_level", "stalled_pump"}, {"valve_limit"}
 AGE = {BREACH}
@@ -157,7 +157,7 @@ def _sizes(setup: Setup, scheme: SchemeSummary) -> Check:
         parts=" if it gets the bypass or the stages that are named" if has_parts else "",
         catalogue=setup.source.catalogue.name or "generic figures and no maker's",
     )
-    return _judged("Valve sizes", list(shortcomings(scheme.sizes)), found)
+    return _judged(SIZES, list(shortcomings(scheme.sizes)), found)
 
 
 def _sound(scheme: SchemeSummary) -> Check:

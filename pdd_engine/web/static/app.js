@@ -40,14 +40,10 @@ async function showView(view, isReset) {
   watchSoon();
 }
 
-// In open work, a network takes the place of the old one, and any other file is a logger's.
+// A network or a scenario starts new work. In open work, any other file is a logger's.
 async function addFiles(files) {
-  if (!session.id || files.some(({ name }) => /\.toml$/i.test(name))) return openFiles(files);
-  for (const file of files) {
-    const isNetwork = /\.inp$/i.test(file.name);
-    const change = { kind: isNetwork ? "network" : "logger", file: await upload(session.id, file) };
-    edit(change, { then: { tab: isNetwork ? "model" : "loggers" } });
-  }
+  if (!session.id || files.some(({ name }) => /\.(inp|toml)$/i.test(name))) return openFiles(files);
+  for (const file of files) edit({ kind: "logger", file: await upload(session.id, file) }, { then: { tab: "loggers" } });
 }
 
 async function enter() {
@@ -55,7 +51,10 @@ async function enter() {
   watchSoon();
   showActivity("Opening");
   try {
-    await askWork("view");
+    const { units, tab } = await askWork("entry");
+    session.looking.units = localStorage.getItem("units") ?? units;
+    session.looking.tab = sessionStorage.getItem(session.id) ?? tab;
+    await askWork("view"); // which solves the baseline, while the page says so
     refresh();
   } catch (error) {
     if (error instanceof Refusal) {

@@ -2,8 +2,11 @@
 import { byId } from "./parts.js";
 import { inTurn } from "./session.js";
 
-export function takeFiles(onFiles) {
-  const take = ([...files]) => files.length && inTurn("edit", () => onFiles(files), { keepsFields: true });
+let usualTaker = null;
+const give = ([...files], taker) => files.length && inTurn("edit", () => taker(files), { keepsFields: true });
+
+export function takeFiles(taker) {
+  usualTaker = taker;
   const mark = (isOver) => document.body.classList.toggle("dropping", isOver);
   addEventListener("dragover", (event) => {
     if (!event.dataTransfer.types.includes("Files")) return;
@@ -15,12 +18,14 @@ export function takeFiles(onFiles) {
     mark(false);
     if (!event.dataTransfer.files.length) return;
     event.preventDefault();
-    take(event.dataTransfer.files);
+    give(event.dataTransfer.files, taker);
   });
-  byId("chooser").onchange = ({ target }) => {
-    take(target.files);
-    target.value = "";
-  };
 }
 
-export const chooseFiles = () => byId("chooser").click();
+function choose(taker, options) {
+  const onchange = ({ target }) => give(target.files, taker);
+  Object.assign(byId("chooser"), { value: "", onchange, ...options }).click();
+}
+
+export const chooseFiles = () => choose(usualTaker, { multiple: true, accept: "" });
+export const chooseNetwork = (taker) => choose(([file]) => taker(file), { multiple: false, accept: ".inp" });

@@ -1,7 +1,7 @@
 // A small graph whose points can be dragged, or moved with the arrow keys.
 import { keep } from "./session.js";
 
-const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM, SLOP] = [340, 132, 30, 12, 10, 20, 3];
+const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM, SLOP] = [340, 112, 30, 12, 10, 20, 3];
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 
 function svg(tag, attributes = {}, ...children) {

@@ -46,5 +46,6 @@ export function wireHeader() {
   }
   for (const action of ["undo", "redo"]) byId(action).onclick = () => act(action);
   addEventListener("keydown", onKey);
-  addEventListener("pointerdown", ({ target }) => byId("downloads").contains(target) || (byId("downloads").open = false));
+  const closeIfOutside = ({ target }) => (byId("downloads").open &&= byId("downloads").contains(target));
+  for (const kind of ["pointerdown", "focusin", "drop"]) addEventListener(kind, closeIfOutside);
 }

@@ -1,5 +1,5 @@
 // Long jobs: starting them, their progress, and asking the server whether anything is new.
-import { clearFailures, notify, showActivity } from "./notices.js";
+import { clearNotices, notify, showActivity } from "./notices.js";
 import { button, byId, note, refillFor } from "./parts.js";
 import { report } from "./server.js";
 import { act, askWork, inTurn, isIdle, keep, refresh, session } from "./session.js";
@@ -25,7 +25,7 @@ export function download(kind) {
 export function startJob(order) {
   keep();
   if (running) return notify("Another job is running. Wait for it, or cancel it.");
-  clearFailures();
+  clearNotices();
   inTurn("edit", async () => follow(await askWork("start", { order })), { keepsFields: true });
 }
 

@@ -4,7 +4,7 @@ import { chooseFiles } from "./dropping.js";
 import { showFigures } from "./figures.js";
 import { startJob } from "./jobs.js";
 import { network, showPlain } from "./network.js";
-import { alertBox, button, byId, idField, note, refillFor, row, select, tick } from "./parts.js";
+import { alertBox, button, byId, field, idField, note, refillFor, row, select, tick } from "./parts.js";
 import { edit } from "./session.js";
 
 const QUANTITIES = [
@@ -81,8 +81,11 @@ function fileSection({ name, span, error, notes = [], answers, columns }) {
 
 function fitting({ fit, usable, totals }) {
   const choice = ([key, text]) => tick(text, fit.includes(key), (isOn) => edit({ kind: "fit", fit: isOn ? [...fit, key] : fit.filter((other) => other !== key) }));
+  const total = (each) => field(each, each.value, ({ target }) => edit({ kind: "total", values: { [each.key]: target.value } }));
   return [
-    totals.length && note(`Also from the scenario: ${totals.join("; ")}.`),
+    make("h3", {}, "If you know them"),
+    ...totals.fields.map(total),
+    totals.others.length && note(`Also from the scenario: ${totals.others.join("; ")}.`),
     make("fieldset", {}, make("legend", {}, "What to fit"), ...Object.entries(FITS).map(choice)),
     make("div", { className: "searches" }, button("Calibrate", () => startJob({ kind: "calibrate" }), { className: "primary", disabled: !usable })),
   ];

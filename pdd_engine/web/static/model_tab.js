@@ -1,17 +1,13 @@
 // The Model tab: the short form, and what `pdd check` finds.
-import { chooseFiles } from "./dropping.js";
+import { chooseNetwork } from "./dropping.js";
 import { showFigures, showTiles } from "./figures.js";
 import { showFindings, showPlain } from "./network.js";
-import { button, byId, note, refill, refillFor, select, tick } from "./parts.js";
+import { button, byId, field, note, refill, refillFor, select, tick } from "./parts.js";
 import { placeLink } from "./picked.js";
+import { upload } from "./server.js";
 import { askWork, edit, inTurn, session } from "./session.js";
 
 const findingsBox = make("section", { id: "findings", ariaLabel: "Findings" });
-
-function field({ key, label, unit, hint, usual }, values) {
-  const input = make("input", { type: "text", inputMode: "decimal", name: key, value: values[key], placeholder: usual, className: "number" });
-  return make("label", { className: "field" }, make("span", {}, label, hint && make("small", {}, hint)), input, make("span", { className: "unit" }, unit));
-}
 
 function lossesFields({ kinds, values }) {
   const amount = make("input", { type: "text", inputMode: "decimal", name: "losses", value: values.losses, className: "number", id: "losses" });
@@ -24,8 +20,8 @@ function lossesFields({ kinds, values }) {
 
 function form(view) {
   const { groups, values } = view.form;
-  const fields = (group) => groups[group].map((each) => field(each, values));
-  const currency = field({ key: "currency", label: "Currency", unit: "", usual: "" }, values);
+  const fields = (group) => groups[group].map((each) => field(each, values[each.key]));
+  const currency = field({ key: "currency", label: "Currency", unit: "" }, values.currency);
   Object.assign(currency.querySelector("input"), { inputMode: "text", maxLength: 12 });
   const element = make(
     "form",
@@ -51,19 +47,24 @@ function finding({ severity, text, places }) {
   return make("li", { className: severity }, make("b", {}, severity === "fault" ? "Fault. " : "To look at. "), text, links);
 }
 
+const replace = async (file) => edit({ kind: "network", file: await upload(session.id, file) });
+
 function listFindings(findings) {
   const list = findings && make("ul", {}, ...findings.map(finding));
   refill(
     findingsBox,
     make("h2", {}, "What the check finds"),
     findings?.length ? list : note(findings ? "No faults, and nothing to look at." : "Checking the model…"),
-    note("Mended the file? ", button("Use the new one", chooseFiles, { className: "plain" }), " in its place. Your valves stay."),
+    note(button("Use a mended file", () => chooseNetwork(replace), { className: "plain" }), "and keep your valves."),
   );
 }
 
 async function check() {
   if (session.view?.tab !== "model") return;
-  const found = await askWork("findings");
+  const found = await askWork("findings").catch((error) => {
+    refill(findingsBox);
+    throw error;
+  });
   showTiles(found.tiles);
   listFindings(found.findings);
   showFindings(found.map);

@@ -10,6 +10,8 @@ export async function loadNetwork() {
   if (loaded === key) return false;
   const shape = { ...(await askWork("shape")), times: ["00:00"], opening: 0, layers: [], cases: [] };
   [loaded, assets, network.shape] = [key, shape.markers, shape];
+  network.map?.play(false);
+  byId("find").value = "";
   byId("map").replaceWith(byId("map").cloneNode(true)); // without the last network's listeners
   byId("map-note").textContent = shape.note;
   network.map = networkMap(byId("map"), shape, {

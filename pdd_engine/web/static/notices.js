@@ -4,14 +4,10 @@ import { button, byId } from "./parts.js";
 export function notify(text, kind = "failure") {
   const box = byId("notices");
   if ([...box.children].some((each) => each.firstChild.textContent === text)) return;
-  if (kind === "failure") clearFailures();
+  if (kind === "failure") for (const earlier of box.querySelectorAll(".failure")) earlier.remove();
   const notice = make("div", { className: `alert ${kind}` }, make("p", {}, text));
   notice.append(button("×", () => notice.remove(), { ariaLabel: "Dismiss", className: "plain" }));
   box.append(notice);
-}
-
-export function clearFailures() {
-  for (const notice of byId("notices").querySelectorAll(".failure")) notice.remove();
 }
 
 export const clearNotices = () => byId("notices").replaceChildren();

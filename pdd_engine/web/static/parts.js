@@ -19,6 +19,12 @@ export function tick(text, checked, onchange, properties = {}) {
   return make("label", { className: "tick" }, input, text);
 }
 
+// A number with its unit. `key` names it, and `usual` is what holds while it is empty.
+export function field({ key, label, unit, hint, usual }, value, onchange = null) {
+  const input = make("input", { type: "text", inputMode: "decimal", name: key, value, placeholder: usual ?? "", className: "number", onchange });
+  return make("label", { className: "field" }, make("span", {}, label, hint && make("small", {}, hint)), input, make("span", { className: "unit" }, unit));
+}
+
 export function alertBox(heading, lines, className = "alert") {
   const items = lines.map((line) => make("li", {}, line));
   return lines.length ? make("div", { className }, heading && make("h2", {}, heading), make("ul", {}, ...items)) : null;
@@ -34,6 +40,16 @@ export function idField(label, ids, value, onchange) {
   input.onchange = () => onchange(input.value);
   return { input, element: make("span", { className: "id-field" }, input, list) };
 }
+
+// Leaving a field can redraw its panel. A button that is replaced while it is down loses its click.
+let click = null;
+export const afterClick = () => click;
+addEventListener("pointerdown", ({ target, button: which }) => {
+  if (which || !target.closest?.("button, summary, .tick")) return;
+  click = new Promise((done) => {
+    for (const kind of ["pointerup", "pointercancel", "blur"]) addEventListener(kind, () => setTimeout(done), { once: true });
+  });
+});
 
 // Puts new children in a box, and gives the focus to whichever has the name of the one that had it.
 export function refill(box, ...children) {

@@ -1,12 +1,13 @@
 // The open work. The server holds it; this asks, one request at a time, and passes on the answers.
-import { clearFailures } from "./notices.js";
+import { clearNotices } from "./notices.js";
+import { afterClick } from "./parts.js";
 import { ask, Refusal, report } from "./server.js";
 
 const KEY_PAUSE_MS = 400;
 
 export const session = {
   id: null,
-  looking: { units: localStorage.getItem("units") === "us" ? "us" : "si", tab: "valves", layer: "pressure", pair: null },
+  looking: { units: "si", tab: "valves", layer: "pressure", pair: null },
   view: null,
   held: null, // the edit of a slider that has not been let go
   onView: null,
@@ -43,6 +44,7 @@ export function inTurn(kind, work, more = {}) {
 async function show(request, isReset = false) {
   const { id } = session;
   const view = await request;
+  await afterClick();
   if (id !== session.id) return;
   [session.view, session.looking.tab] = [view, view.tab];
   await session.onView(view, isReset);
@@ -54,6 +56,7 @@ export function refresh(isReset = false) {
 
 export function look(changes) {
   keep();
+  clearNotices();
   inTurn("edit", async () => Object.assign(session.looking, changes));
   refresh();
 }
@@ -63,7 +66,7 @@ export function act(action, body = {}, { then = {}, keepsFields = false } = {}) 
   keep();
   const work = async () => {
     const view = await askWork(action, { ...body, looking: { ...session.looking, ...then } });
-    clearFailures();
+    clearNotices();
     await show(view);
   };
   inTurn("edit", work, { keepsFields });
@@ -74,6 +77,7 @@ export const edit = (change, options) => act("edit", { edit: change }, options);
 export function preview(change) {
   if (session.held && session.held.name !== change.name) keep();
   clearTimeout(keeping);
+  clearNotices();
   session.held = change;
   inTurn("preview", async () => session.onPreview(await askWork("preview", { edit: change })));
 }
@@ -94,6 +98,6 @@ export function open(id) {
   keep();
   inTurn("edit", async () => {
     Object.assign(session, { id, view: null });
-    Object.assign(session.looking, { tab: sessionStorage.getItem(id) ?? "valves", layer: "pressure", pair: null });
+    Object.assign(session.looking, { layer: "pressure", pair: null });
   });
 }

@@ -4,18 +4,36 @@ import { keep } from "./session.js";
 export const shown = (value, unit) => Number((value / unit.size).toFixed(2));
 export const stored = (value, unit) => Number((value * unit.size).toFixed(4));
 
-// `onChange` gets a number that was typed in full; anything else is put back.
-export function numberField(label, unit, onChange) {
-  const input = make("input", { type: "text", inputMode: "decimal", ariaLabel: label, className: "number" });
-  let value = 0;
-  const set = (next) => (input.value = shown((value = next), unit));
+// `parse` gives null for what cannot be read, which is put back. What is being typed is left alone.
+export function typedField(label, format, parse, onChange) {
+  const input = make("input", { type: "text", ariaLabel: label, className: "number" });
+  let [value, isTyping] = [0, false];
+
+  function set(next) {
+    value = next;
+    if (!isTyping) input.value = format(value);
+  }
+
+  input.addEventListener("input", () => (isTyping = true));
+  input.addEventListener("blur", () => (isTyping = false));
   input.onchange = () => {
-    const typed = Number(input.value.replace(",", ".").replace("−", "-"));
-    if (!input.value.trim() || !Number.isFinite(typed)) return set(value);
-    onChange(stored(typed, unit));
+    const typed = parse(input.value.trim());
+    isTyping = false;
+    if (typed === null) return set(value);
+    onChange(typed);
     keep();
   };
   return { input, set };
+}
+
+export function numberField(label, unit, onChange) {
+  const parse = (text) => {
+    const typed = Number(text.replace(/,(?=\d\d?$)/, ".").replace("−", "-")); // 1,500 could be either
+    return text && Number.isFinite(typed) ? stored(typed, unit) : null;
+  };
+  const field = typedField(label, (value) => shown(value, unit), parse, onChange);
+  field.input.inputMode = "decimal";
+  return field;
 }
 
 export function slider(label, reach, unit, onChange) {

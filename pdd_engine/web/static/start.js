@@ -1,5 +1,6 @@
 // The start page: a new network, earlier work, or an example.
 import { chooseFiles } from "./dropping.js";
+import { network } from "./network.js";
 import { clearNotices, showActivity } from "./notices.js";
 import { button, byId, note, refill } from "./parts.js";
 import { ask, checkSize, report, upload } from "./server.js";
@@ -50,6 +51,7 @@ function recentLine({ id, title, changed }) {
 }
 
 export async function showStart() {
+  network.map?.play(false);
   const { recent, examples } = await ask("start/list");
   refill(byId("examples"), ...examples.map(exampleCard));
   refill(byId("recent"), ...recent.map(recentLine));

@@ -3,24 +3,20 @@
 import { graph, roundAxis } from "./graph.js";
 import { button, refillFor } from "./parts.js";
 import { keep } from "./session.js";
-import { numberField, shown, stored } from "./slider.js";
+import { numberField, shown, stored, typedField } from "./slider.js";
 
 const [DAY, QUARTER, HEADROOM, LEAST_FLOW_GAP] = [1440, 15, 1.4, 0.01];
+const unfolded = new Set(); // the valves whose numbers are shown
 const twoDigits = (number) => String(Math.floor(number)).padStart(2, "0");
 const clock = (minutes) => `${twoDigits(minutes / 60)}:${twoDigits(minutes % 60)}`;
 const minutesOf = (text) => text.split(":").slice(0, 2).reduce((hours, minutes) => 60 * hours + Number(minutes));
 
 function timeField(label, onChange) {
-  const input = make("input", { type: "text", ariaLabel: label, className: "number" });
-  let value = 0;
-  const set = (next) => (input.value = clock((value = next)));
-  input.onchange = () => {
-    const typed = input.value.trim().match(/^([01]?\d|2[0-3])(?:[:.]([0-5]\d))?$/);
-    if (!typed) return set(value);
-    onChange(60 * typed[1] + Number(typed[2] ?? 0));
-    keep();
+  const parse = (text) => {
+    const typed = text.match(/^([01]?\d|2[0-3])(?:[:.]([0-5]\d))?$/);
+    return typed && 60 * typed[1] + Number(typed[2] ?? 0);
   };
-  return { input, set };
+  return typedField(label, clock, parse, onChange);
 }
 
 export const timetable = (units) => ({
@@ -126,5 +122,7 @@ export function tableEditor(name, kind, reach, unit, onChange) {
     draw();
   }
 
-  return { element: make("div", {}, plot.element, body), set };
+  const numbers = make("details", { className: "numbers", open: unfolded.has(name) }, make("summary", { ariaLabel: `${name}, as numbers` }, "As numbers"), body);
+  numbers.ontoggle = () => void unfolded[numbers.open ? "add" : "delete"](name);
+  return { element: make("div", {}, plot.element, numbers), set };
 }

@@ -9,7 +9,7 @@ import { formOf, linkButton, valveCard } from "./valve_card.js";
 const CONTROLS = { fixed: "Fixed", time: "By time", flow: "By flow", pressure: "By sensor" };
 const KEPT_FORMS = { time: "Keep my times", pressure: "Keep my sensors" };
 const MOST_LISTED = 6;
-const wishes = { count: "3", keepForm: false, showsCautions: true };
+const wishes = { count: "3", keepForm: false, showsCautions: null };
 let [cards, names] = [new Map(), new Set()];
 
 function alternativesBar({ alternatives, current }) {
@@ -67,15 +67,15 @@ function ownValves(own) {
   const one = ({ id }) => button(`+ ${id}`, () => edit({ kind: "add", name: id }), { className: "chip", ariaLabel: `Set ${id}` });
   const all = own.length > 1 && button(`+ all ${own.length}`, () => edit({ kind: "add own" }), { className: "chip" });
   const chips = make("div", { className: "buttons" }, ...own.slice(0, MOST_LISTED).map(one), all);
-  return make("div", { className: "own" }, note("The network's own valves stay as they are, unless you set them:"), chips);
+  return make("div", { className: "own" }, note("Also set the network's own valves:"), chips);
 }
 
-function cautions(caveats) {
-  const summary = make("summary", {}, caveats.length > 1 ? `${caveats.length} cautions about the model` : "A caution about the model");
-  return caveats.length > 0 && make("details", { className: "alert", open: wishes.showsCautions, ontoggle }, summary, alertBox("", caveats, "remarks"));
+// They are folded away once there are valves to make room for, unless the user has said otherwise.
+function cautions(caveats, hasValves) {
+  const onclick = ({ target }) => void (wishes.showsCautions = !target.parentNode.open);
+  const summary = make("summary", { onclick }, caveats.length > 1 ? `${caveats.length} cautions about the model` : "A caution about the model");
+  return caveats.length > 0 && make("details", { className: "alert", open: wishes.showsCautions ?? !hasValves }, summary, alertBox("", caveats, "remarks"));
 }
-
-const ontoggle = ({ target }) => (wishes.showsCautions = target.open);
 
 function panel(view) {
   const { control, valves, closed, own, units } = view.scheme;
@@ -85,8 +85,9 @@ function panel(view) {
   return [
     alternativesBar(view),
     controlSwitch(control),
-    cautions(view.figures.caveats),
+    cautions(view.figures.caveats, list.children.length > 0),
     list.children.length ? list : empty,
+    ...(view.figures.overrides ?? []).map((text) => note(text)),
     ownValves(own),
     searches(view.scheme),
   ];
@@ -103,7 +104,7 @@ export function showValves(view) {
   const { valves, ...scheme } = view.scheme;
   const shapes = valves.map((valve) => ({ ...valve, setting: formOf(valve, scheme.control) }));
   const before = cards;
-  refillFor(byId("side-panel"), [view.alternatives, view.current, scheme, shapes, view.figures.caveats], () => panel(view));
+  refillFor(byId("side-panel"), [view.alternatives, view.current, scheme, shapes, view.figures.caveats, view.figures.overrides], () => panel(view));
   if (cards !== before || !isEditing()) for (const { name, setting } of valves) cards.get(name).set(setting, view.duties[name]);
   // A valve that was just added is the one to work on.
   const added = valves.filter(({ name }) => !names.has(name));

@@ -18,7 +18,7 @@ function mapLegend(root, map, zoneColours) {
     return [make("b", {}, "Zones, by inlet"), ...keys, rest ? `and ${rest} more` : ""];
   }
 
-  function scaleKeys({ key, name, title, unit, breaks, colours, still }, cases) {
+  function scaleKeys({ key, name, title, unit, breaks, colours, still, gapName }, cases) {
     if (key === "zones") return zoneKeys(cases);
     if (!breaks) return [];
     const classes = colours.map((colour, n) => {
@@ -28,7 +28,8 @@ function mapLegend(root, map, zoneColours) {
     });
     const dry = !still && cases.some((shown) => shown.cutOff);
     const ramp = make("span", { className: "ramp" }, ...classes);
-    return [make("b", {}, `${title ?? name} (${unit})`), ramp, dry ? swatch(map.cutOffColour, "Cut off") : ""];
+    const gap = dry ? "Cut off" : gapName;
+    return [make("b", {}, `${title ?? name} (${unit})`), ramp, gap ? swatch(map.cutOffColour, gap) : ""];
   }
 
   function symbolKey({ name, draw }) {

@@ -105,6 +105,7 @@ function networkMap(root, map, options = {}) {
   }
 
   function pick(element) {
+    if (options.onPick) find("#tip").hidden = true; // what is picked may take room from the map
     select(element);
     options.onPick?.(element);
   }
@@ -174,7 +175,7 @@ function networkMap(root, map, options = {}) {
 
   // With other layers, times or markers, as when a scenario has changed.
   function update(changes, layerKey, panes) {
-    if (changes.times.join() !== map.times.join()) state.time = changes.opening;
+    if (changes.opening !== map.opening || changes.times.join() !== map.times.join()) state.time = changes.opening;
     Object.assign(map, changes);
     listLayers(layerKey);
     display(panes);
@@ -188,11 +189,14 @@ function networkMap(root, map, options = {}) {
   }
 
   let player = null;
-  find("#play").onclick = () => {
+  function play(isOn) {
     const next = () => setTime((state.time + 1) % map.times.length);
-    player = player ? clearInterval(player) : setInterval(next, FRAME_MS);
-    find("#play").ariaPressed = Boolean(player);
-  };
+    clearInterval(player);
+    player = isOn ? setInterval(next, FRAME_MS) : null;
+    find("#play").ariaPressed = isOn;
+  }
+
+  find("#play").onclick = () => play(!player);
   find("#time").oninput = (event) => setTime(event.target.valueAsNumber);
   for (const button of root.querySelectorAll("#zoom button")) {
     button.onclick = () => moved(camera.zoomBy(Number(button.value), views[0].canvas));
@@ -202,5 +206,5 @@ function networkMap(root, map, options = {}) {
   listLayers();
 
   const onScreen = (element) => camera.projection(views.at(-1).canvas).toScreen(geometry.placeOf(element));
-  return { show, update, draw, select, goTo, onScreen, time: () => state.time };
+  return { show, update, draw, select, goTo, play, onScreen, time: () => state.time };
 }

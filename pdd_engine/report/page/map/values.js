@@ -38,11 +38,12 @@ function mapValues(map) {
     if (layer.key === "zones") return zoneAt(shown, node) ?? "no zone";
     if (Number.isNaN(valueAt(shown, "pressure", node, time))) return "cut off";
     const told = map.layers.filter(({ key, still }) => still === layer.still && shown.values[key]);
-    const parts = told.map(({ key, unit, signed }) => {
+    const parts = told.map(({ key, name, unit, signed }) => {
       const value = valueAt(shown, key, node, time);
       const digits = key === "leakage" ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 1 };
       const number = value.toLocaleString("en", { ...digits, signDisplay: signed ? "exceptZero" : "negative" });
-      return Number.isNaN(value) ? "–" : `${number} ${unit}`;
+      const amount = Number.isNaN(value) ? "–" : `${number} ${unit}`;
+      return key === "pressure" ? amount : `${name.toLowerCase()} ${amount}`;
     });
     return parts.join(", ");
   }
