@@ -3,9 +3,9 @@
 The truth and the loggers come from EPANET. `pdd calibrate` gets the faultless file, and is asked
 for leakage and the pattern, and in every other twin for roughness and valves too.
 
-    python -m benchmarks.calibration_faults [TWINS]
-    python -m benchmarks.calibration_faults FIRST END >> rows.jsonl    a slice, a line for each
-    python -m benchmarks.calibration_faults rows.jsonl                 the tables of such lines
+    python -m benchmarks.calibration_faults [rows.jsonl]
+
+That file gets a line for each twin, and a later run goes on where it ends.
 """
 
 import json
@@ -22,7 +22,8 @@ from pdd_engine.model.zones import parts, supplied
 from tests.support import twin as twins
 from tests.support.twin import HOUR, HOURLY_USE, TOWN, Twin
 
-TWINS = 150
+# Each number is a seed. Try changes to the method on other numbers than these.
+TWINS, MORE_IF_SHUT = range(3000, 3150), range(3150, 3450)
 FAULTS = ("roughness", "demand", "night use", "shut valve", "clustered leaks")
 FAULTS += ("offset", "clock", "meter")
 KINDS = ("none", *FAULTS, "several")
@@ -134,12 +135,16 @@ def make_twin(options, faults, random):
     return twin, table, shut
 
 
+def kind_of(number):
+    return KINDS[number // 3 % len(KINDS)]
+
+
 def trial(folder, number):
     random, (place, options) = (
         np.random.default_rng([number, 2]),
         list(networks(folder).items())[number % 3],
     )
-    kind = KINDS[number // 3 % len(KINDS)]
+    kind = kind_of(number)
     faults = list(random.choice(FAULTS, 3, replace=False)) if kind == "several" else [kind]
     twin, table, shut = make_twin(options, faults, random)
     use = (twin.exact["Inflow"] - twin.exact["Leakage"]).mean() * 86.4
@@ -206,21 +211,18 @@ def report(rows):
     print(f"Where none is shut, one is claimed in {claimed} of {len(open_)}.")
 
 
-def trials(numbers):
-    for number in numbers:
+def main(log=None):
+    lines = log.read_text(encoding="utf-8").splitlines() if log and log.exists() else []
+    rows = {row["number"]: row for row in map(json.loads, lines)}
+    numbers = [*TWINS, *(number for number in MORE_IF_SHUT if kind_of(number) == "shut valve")]
+    for number in (number for number in numbers if number not in rows):
         with tempfile.TemporaryDirectory() as name:
-            yield trial(Path(name), number)
-
-
-def main(count=TWINS):
-    report(list(trials(range(count))))
+            rows[number] = trial(Path(name), number)
+        if log:
+            with log.open("a", encoding="utf-8") as file:
+                print(json.dumps(rows[number]), file=file)
+    report([rows[number] for number in numbers])
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 2:
-        for row in trials(range(*map(int, sys.argv[1:]))):
-            print(json.dumps(row), flush=True)
-    elif len(sys.argv) == 2 and not sys.argv[1].isdigit():
-        report([json.loads(line) for line in Path(sys.argv[1]).read_text().splitlines()])
-    else:
-        main(*map(int, sys.argv[1:]))
+    main(*map(Path, sys.argv[1:]))
