@@ -94,11 +94,11 @@ def _area_groups(network: Network, calibration: Calibration) -> list[TomlTable]:
     model = calibration.model
     return [
         {
-            "name": area.name,
+            "name": patch.name,
             "unit_loss": _short(model.unit_loss[0] * factor),
-            "nodes": network.nodes.id[area.junctions].tolist(),
+            "nodes": network.nodes.id[patch.junctions].tolist(),
         }
-        for area, factor in zip(model.areas, model.area_factors, strict=True)
+        for patch, factor in zip(model.patches, model.patch_factors, strict=True)
     ]
 
 

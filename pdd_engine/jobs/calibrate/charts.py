@@ -13,6 +13,7 @@ from pdd_engine.jobs.calibrate.fitted import (
     result_unit_size,
 )
 from pdd_engine.jobs.calibrate.loggers.record import FLOWS
+from pdd_engine.jobs.calibrate.model_text import leaky_areas
 from pdd_engine.jobs.calibrate.outcome import CalibrateOutcome
 from pdd_engine.jobs.calibrate.summary import Determination, FitSummary, FittedValue
 from pdd_engine.jobs.calibrate.text import UNIT_LOSS, LabelledValue
@@ -66,6 +67,9 @@ def _map(outcome: CalibrateOutcome, display: Display) -> dict[str, Any]:
     for site in found.next_loggers:
         place = {"link": links[site.at]} if site.quantity in FLOWS else {"node": nodes[site.at]}
         markers.append(marker("note", f"Log {site.at}", **place))
+    for area in outcome.areas:
+        if area.name in leaky_areas(found):
+            markers.append(marker("note", f"Leaks {area.name}", node=area.centre))
     layers = []
     if found.areas:
         unit_loss = np.full(network.junction_count, np.nan)

@@ -110,9 +110,9 @@ def fitted_areas(calibration: Calibration) -> dict[str, FittedArea]:
         calibration.model,
     )
     prior, found = calibration.assessor.fit.objective.prior.deviation, {}
-    for index, area, factor in zip(block.indices, model.areas, model.area_factors, strict=True):
-        gradient = calibration.parameters.unit(index)
-        gradient[block.indices] -= block.shares * model.area_factors
+    for number, area in enumerate(model.areas):
+        gradient = np.zeros(len(prior))
+        factor, gradient[block.indices] = block.of_area(number, calibration.x[block.indices])
         value, spread = model.unit_loss[0] * factor, np.exp(linear.half_width(gradient))
         left = np.sqrt(gradient @ linear.covariance @ gradient) / np.linalg.norm(gradient * prior)
         limits = value / spread, value * spread

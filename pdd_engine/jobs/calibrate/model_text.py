@@ -16,8 +16,7 @@ def findings(found: FitSummary, display: Display) -> list[str]:
             f"The loggers cannot see the roughness of {listing(unseen)}, so it is kept."
         )
     if found.areas:
-        mean = found.unit_loss.value
-        leaky = [name for name, area in found.areas.items() if area.low > mean]
+        leaky = leaky_areas(found)
         sentences.append(
             f"Look for leaks first in the area {', then '.join(leaky)}; see the report's map."
             if leaky
@@ -31,6 +30,11 @@ def findings(found: FitSummary, display: Display) -> list[str]:
                 f" {before} before."
             )
     return sentences
+
+
+def leaky_areas(found: FitSummary) -> list[str]:
+    """Those that surely leak more than the network, the leakiest first."""
+    return [name for name, area in found.areas.items() if area.low > found.unit_loss.value]
 
 
 def _on_link(found: SuspectLink) -> str:

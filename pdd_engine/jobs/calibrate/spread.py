@@ -20,31 +20,33 @@ def model_errors(calibration: Calibration, with_leakage: bool) -> ModelErrors | 
     """`with_leakage` where N1 and Unit Loss are drawn from their fitted intervals too."""
     parameters, model = calibration.parameters, calibration.model
     nodes, links = model.operated.network.nodes, model.operated.network.links
-    best, parts = calibration.assessor.fit.x, dict[int, dict]()
-    factors = model.area_factors
-    if model.areas and not calibration.adopts_areas:
-        factors = tuple(parameters.areas.factors(best[parameters.areas.indices]))
+    best, parts, gradients = calibration.assessor.fit.x, list[dict](), list[FloatArray]()
     written = calibration.x * calibration.adopts_roughness
     frictions = np.flatnonzero(parameters.mask(parameters.friction, parameters.scatter)).tolist()
     for index, group in zip(frictions, (*model.groups, *model.lots), strict=True):
         centre = best[index] - written[index]
-        parts[index] = _part("friction", group.name, links.id[group.pipes], centre)
+        parts.append(_part("friction", group.name, links.id[group.pipes], centre))
+        gradients.append(parameters.unit(index))
     for index, link in zip(parameters.throttles.indices, model.throttled, strict=False):
         if calibration.free[index]:
-            parts[index] = _part("loss_coefficient", links.id[link], links.id[[link]], 0.0)
-    areas = zip(parameters.areas.indices, model.areas, factors, strict=True)
-    for index, area, factor in areas:
-        part = _part("leakage", area.name, nodes.id[area.junctions], np.log(factor))
-        parts[index] = part | {"share": area.share}
+            parts.append(_part("loss_coefficient", links.id[link], links.id[[link]], 0.0))
+            gradients.append(parameters.unit(index))
+    areas = parameters.areas
+    factors = areas.factors((calibration.x if calibration.adopts_areas else best)[areas.indices])
+    for patch, factor, moves in zip(model.patches, factors, areas.by_patch, strict=True):
+        part = _part("leakage", patch.name, nodes.id[patch.junctions], np.log(factor))
+        parts.append(part | {"share": patch.share})
+        gradients.append(np.zeros(parameters.size))
+        gradients[-1][areas.indices] = moves
     if not parts:
         return None
     shared = np.array([parameters.unit(parameters.n1.index), common_loss(calibration)])
-    gradients = np.vstack([shared * with_leakage, *map(parameters.unit, parts)])
-    covariance = gradients @ calibration.assessor.linear.covariance @ gradients.T
+    every = np.vstack([shared * with_leakage, *gradients])
+    covariance = every @ calibration.assessor.linear.covariance @ every.T
     covariance += np.diag(1e-9 * np.diag(covariance) + 1e-12)
     loadings = np.linalg.cholesky(covariance)[len(shared) :]
     rows = loadings.clip(-LARGEST_LOG, LARGEST_LOG).round(DECIMALS).tolist()
-    pairs = zip(parts.values(), rows, strict=True)
+    pairs = zip(parts, rows, strict=True)
     return ModelErrors(parts=tuple(UncertainPart(**part, loadings=row) for part, row in pairs))
 
 

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import pdd_engine as pdd
+from pdd_engine.engines.solve import solve
 from pdd_engine.jobs.calibrate.fit.areas import find_areas
 from pdd_engine.jobs.calibrate.fit.model import ReplayModel
-from pdd_engine.jobs.calibrate.fit.pipe_groups import by_tag
+from pdd_engine.jobs.calibrate.fit.pipe_groups import by_tag, lots
 from pdd_engine.jobs.calibrate.fit.simulator import ReplaySimulator
 from pdd_engine.jobs.calibrate.loggers.record import Measured, Record, Series, Total
 from tests.support.twin import TOWN
@@ -38,7 +39,8 @@ def town_simulator(consumption, included):
     unit_loss = np.array([3.0, 0.0, 6.0])
     model = ReplayModel.of(network, record, leakage, unit_loss, consumption, 3600)
     areas, throttled = find_areas(network, record, model.pipes), (links["Meadow-main"],)
-    return ReplaySimulator(replace(model, groups=by_tag(network), areas=areas, throttled=throttled))
+    pipes = {"groups": by_tag(network), "lots": lots(solve(model.operated))[:2]}
+    return ReplaySimulator(replace(model, areas=areas, throttled=throttled, **pipes))
 
 
 @pytest.mark.parametrize(("dependent_share", "included"), [(0, False), (0.3, True)])
@@ -50,6 +52,7 @@ def test_derivatives_match_differences(dependent_share, included):
     x[parameters.demand.index], x[pattern] = 0.9, np.linspace(0.8, 1.2, len(pattern))
     x[parameters.throttles.first], x[parameters.biases.indices] = 3.0, 0.02
     x[parameters.friction.indices], x[parameters.areas.first] = 0.2, 0.5
+    x[parameters.areas.indices[-1]] = -0.4
     simulator.settle_consumption(x)
     checked = parameters.mask(*(each for each in parameters.blocks if not each.difference_step))
     checked[parameters.log_loss.indices[1]] = False  # that group has no amount of its own

@@ -54,8 +54,8 @@ class ReplayModel:
         The logarithm of a factor on the friction loss of each of `groups`.
     log_scatter
         That of a further factor on each of `lots`, by which pipes differ from their groups.
-    area_factors
-        On the Unit Loss of each of `areas`. The lengths of `pipes` already hold them.
+    patch_factors
+        On the Unit Loss of each of `patches`. The lengths of `pipes` already hold them.
     added_loss
         The velocity heads that each of the `throttled` links has more than in the file.
     timed
@@ -83,7 +83,7 @@ class ReplayModel:
     groups: tuple[PipeGroup, ...] = ()
     lots: tuple[PipeGroup, ...] = ()
     areas: tuple[Area, ...] = ()
-    area_factors: tuple[float, ...] = ()
+    patch_factors: tuple[float, ...] = ()
     throttled: tuple[int, ...] = ()
     added_loss: tuple[float, ...] = ()
     timed: tuple[int, ...] = ()
@@ -128,6 +128,11 @@ class ReplayModel:
     def factors(self) -> FloatArray:
         """On the file's demand, in each slot."""
         return self.demand_factor * self.slot_factors
+
+    @property
+    def patches(self) -> list[Area]:
+        """Those of each area in turn."""
+        return [patch for area in self.areas for patch in area.patches]
 
     def basis_at(self, times: IntArray) -> sparse.csr_array:
         """Solved steps by slots."""
