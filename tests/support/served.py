@@ -87,21 +87,20 @@ class Server:
 
 
 class Page:
-    """`complaints` gathers console errors, and requests to anywhere but the server."""
+    """`complaints` gathers console errors, and requests to anywhere but the servers visited."""
 
     def __init__(self, browser, server, width=1440, height=900):
         size = {"width": width, "height": height}
         self.context = browser.new_context(viewport=size, reduced_motion="reduce")
         self.context.set_default_timeout(1000 * PATIENCE_S)
-        self.tab, self.complaints = self.context.new_page(), []
+        self.tab, self.complaints, self._homes = self.context.new_page(), [], ()
         self.tab.on("pageerror", lambda error: self.complaints.append(error.stack))
         self.tab.on("console", self._on_console)
         self.context.on("request", self._on_request)
         self.visit(server)
 
     def visit(self, server):
-        self.tab.goto("about:blank")
-        self.server = server
+        self._homes += (server.home,)
         self.tab.goto(server.address)
         self.settle()
 
@@ -110,7 +109,7 @@ class Page:
             self.complaints.append(message.text)
 
     def _on_request(self, request):
-        if not request.url.startswith(self.server.home):
+        if not request.url.startswith(self._homes):
             self.complaints.append(request.url)
 
     def settle(self):

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 import pdd_engine as pdd
-from tests.support.files import TOWN, VILLAGE, village_with, write_scenario
+from tests.support.files import VILLAGE, village_with, write_scenario
 from tests.support.served import PATIENCE_S, Server
 
 expect.set_options(timeout=1000 * PATIENCE_S)
@@ -162,9 +162,9 @@ def test_loggers_are_matched_and_give_back_the_leakage_that_made_them(page, tmp_
 
 
 def test_a_search_can_be_cancelled_and_its_best_so_far_kept(page, tmp_path):
-    page.drop(write_scenario(tmp_path, TOWN, duration="24 h"), TOWN)
+    page.drop(write_scenario(tmp_path, VILLAGE), VILLAGE)
     today = page.tiles()
-    page.field("How many new valves").select_option("10")
+    page.field("How many new valves").select_option("10")  # which would take a minute
     page.press("Suggest valves")
     page.tab.locator("#job .best").wait_for()
     page.press("Cancel")
