@@ -4,7 +4,7 @@ import sys
 from importlib import import_module
 
 NAMES = (
-    *("speed", "scale", "optima", "placement", "bare_files", "random_schemes"),
+    *("speed", "kernels", "scale", "optima", "placement", "bare_files", "random_schemes"),
     *(
         "calibration_coverage",
         "calibration_faults",

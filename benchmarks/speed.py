@@ -2,7 +2,7 @@
 
 The peer is owa-epanet at accuracy 1e-4, the coarsest that keeps it within 1 cm on Net6. Its
 results are left unread, while ours are all made into tables. Contestants take turns, and the
-best time of each counts.
+best CPU time of each counts.
 """
 
 import os
@@ -15,10 +15,12 @@ from pathlib import Path
 
 import numpy as np
 from scipy.optimize import minimize
+from threadpoolctl import threadpool_limits
 
 import pdd_engine as pdd
 from benchmarks.markdown import table
 from benchmarks.problems import problem_with
+from benchmarks.scale import city
 from pdd_engine.baseline.solve import solve_baseline
 from pdd_engine.export.plain import as_plain_network
 from pdd_engine.files.inp.load import network_path
@@ -31,21 +33,22 @@ from tests.support.epanet import DAMP_LIMIT, DAY, EMITTER_FLOW, HEAD, Epanet
 NETWORKS = ("epyt:L-TOWN", "wntr:Net6", "epyt:BWSN_Network_2")
 LEAKAGE = pdd.Leakage(n1=1.15, unit_loss=5.0)
 INITIAL_SETTING = 5
+ZONE_JUNCTIONS = 2500
 
 
-def best_times(*jobs, rounds=7):
+def best_times(*jobs, rounds=7, clock=time.process_time):
     times = np.zeros((rounds, len(jobs)))
     for turn, index in np.ndindex(times.shape):
-        start = time.perf_counter()
+        start = clock()
         jobs[index]()
-        times[turn, index] = time.perf_counter() - start
+        times[turn, index] = clock() - start
     return times.min(axis=0)
 
 
 def file_for(name, leakage, folder):
     """The network itself or, with leakage, its export with emitters."""
     if leakage is None:
-        return network_path(name)
+        return name if isinstance(name, Path) else network_path(name)
     baseline = solve_baseline(pdd.load(name), DAY, leakage)
     plain = as_plain_network(baseline.case, baseline.result, "baseline")
     (folder / "leaky.inp").write_text(inp_text(plain))
@@ -77,25 +80,27 @@ def single_run(name, leakage, folder):
     heads = Epanet(path, 1e-6).heads()
     error = np.abs(result.head.to_numpy() - [heads[moment] for moment in result.head.index])
     error[:, : network.junction_count][:, result.ever_cut_off] = 0  # EPANET's own are noise
-    iterations, links = int(result.steps["iterations"].sum()), len(network.links)
-    ratio = owa_time / ours_time
+    iterations, ratio = int(result.steps["iterations"].sum()), owa_time / ours_time
     return ratio, (
-        *(network.name, "yes" if leakage else "no", f"{ratio:.1f}", f"{epyt_time / ours_time:.1f}"),
-        *(f"{iterations} / {owa.iterations}", f"{ours_time * 1e9 / iterations / links:.0f}"),
+        *(network.name, "yes" if leakage else "no", f"{ratio:.1f}", f"{ours_time * 1000:.1f}"),
+        *(f"{epyt_time / ours_time:.0f}", f"{iterations} / {owa.iterations}"),
         *(f"{peak / 1e6:.0f}", f"{error.max() * 1000:.1f}"),
     )
 
 
 def single_runs(folder):
-    runs = [single_run(name, leakage, folder) for leakage in (None, LEAKAGE) for name in NETWORKS]
+    names, rows, means = (*NETWORKS, city(folder, ZONE_JUNCTIONS, quarter_hours=True)), [], []
+    for leakage in (None, LEAKAGE):
+        ratios, some_rows = zip(*(single_run(name, leakage, folder) for name in names), strict=True)
+        rows += some_rows
+        means.append(np.exp(np.mean(np.log(ratios[: len(NETWORKS)]))))
     headings = (
-        *("Network", "Leakage", "× owa-epanet", "× EPyT", "Iterations, ours / EPANET's"),
-        *("ns per link and iteration", "Peak memory (MB)", "Head error (mm)"),
+        *("Network", "Leakage", "× owa-epanet", "Our time (ms)", "× EPyT"),
+        *("Iterations, ours / EPANET's", "Peak memory (MB)", "Head error (mm)"),
     )
-    mean = np.exp(np.mean(np.log([ratio for ratio, _ in runs[: len(NETWORKS)]])))
     return (
-        table(headings, [row for _, row in runs])
-        + f"\n\nGeometric mean without leakage: {mean:.1f}."
+        f"{table(headings, rows)}\n\nThe geometric mean over the three public networks is "
+        f"{means[0]:.1f} without leakage, and {means[1]:.1f} with it."
     )
 
 
@@ -120,36 +125,37 @@ def against_wntr(folder):
             lambda n=network, k=leakage: pdd.simulate(n, leakage=k, duration=DAY).head
         )
         for simulator, run in runs.items():
-            start = time.perf_counter()
+            start = time.process_time()
             error = (run().node["head"] - ours).abs().max().max()
-            ratio = (time.perf_counter() - start) / ours_time
+            ratio = (time.process_time() - start) / ours_time
             rows.append(
                 (simulator, "yes" if leakage else "no", f"{ratio:.0f}", f"{error * 1000:.1f}")
             )
     return table(("WNTR on L-Town", "Leakage", "× its speed", "Head difference (mm)"), rows)
 
 
-def batch(folder, count=64):
-    network = pdd.load(NETWORKS[0])
+def batch(name, folder, count=64):
+    network = pdd.load(name)
     cases = [pdd.Leakage(n1=n1, unit_loss=5.0) for n1 in np.linspace(0.9, 1.4, count)]
-    paths = (file_for(NETWORKS[0], case, folder) for case in cases)
-    undamped, as_exported = zip(*((peer(path), Epanet(path, 1e-4)) for path in paths), strict=True)
+    peers = [peer(file_for(name, case, folder)) for case in cases]
 
     def ours(threads):
         return pdd.simulate_batch(network, cases, duration=DAY, threads=threads)
 
-    def theirs(peers):
+    def theirs():
         return [list(each.steps()) for each in peers]
 
-    one, two, quick = best_times(
-        lambda: ours(1), lambda: ours(2), lambda: theirs(undamped), rounds=4
-    )
-    (safe,) = best_times(lambda: theirs(as_exported), rounds=1)
-    lost = [each.daily(EMITTER_FLOW) for each in undamped]
+    our_time, their_time = best_times(lambda: ours(1), theirs, rounds=2)
+    one, two = best_times(lambda: ours(1), lambda: ours(2), rounds=5, clock=time.perf_counter)
+    lost = [each.daily(EMITTER_FLOW) for each in peers]
     error = np.abs(ours(2)["leakage_m3_day"] / lost - 1).max()
-    headings = "× owa-epanet undamped", "× as exported", "Two cores over one", "Leakage error"
-    row = f"{quick / one:.1f}", f"{safe / one:.1f}", f"{one / two:.2f}", f"{error:.0e}"
-    return table(("Batch, on one core", *headings), [(f"{count} cases of L-Town", *row)])
+    ratios = f"{their_time / our_time:.1f}", f"{our_time:.2f}", f"{one / two:.2f}"
+    return f"{count} cases of {network.name}", *ratios, f"{error:.0e}"
+
+
+def batches(folder):
+    headings = "Batch", "× owa-epanet", "Our time (s)", "Two cores over one", "Leakage error"
+    return table(headings, [batch(name, folder) for name in NETWORKS[:2]])
 
 
 def optimum(folder):
@@ -200,9 +206,10 @@ def optimum(folder):
 
 def main():
     warnings.simplefilter("ignore")
+    threadpool_limits(1)
     print(f"{os.cpu_count()} cores\n")
     with tempfile.TemporaryDirectory() as folder:
-        for part in (single_runs, against_wntr, batch, optimum):
+        for part in (single_runs, against_wntr, batches, optimum):
             print(part(Path(folder)), end="\n\n", flush=True)
 
 

@@ -6,13 +6,14 @@ is the sum of its column's conductances and ground (Grassmann, Taksar and Heyman
 is ever subtracted, so a pipe of 1e-9 beside one of 1e6 loses no digits.
 
 Eliminating a junction hands its ground and its inflow to its neighbours, and joins them to each
-other. Nine in ten are the tip of a tree, or lie along a chain of pipes, where that is a closed
+other. Three in four are the tip of a tree, or lie along a chain of pipes, where that is a closed
 formula. So trees and chains leave the matrix exactly, with their leaks.
 
 The matrix is symmetric but for the columns of nodes that a valve holds. Those nodes, and all whose
 elimination waits for them, come last. Only there is `upper` kept apart from `lower`.
 """
 
+from pdd_engine.engines.compiler.vectors import anywhere
 from pdd_engine.engines.jit import inline
 from pdd_engine.engines.native.state import LaneFloats, Matrix
 
@@ -40,6 +41,9 @@ def eliminate_symmetric(matrix: Matrix) -> int:
             inverse = ground[i] = 1 / (grounded + near)
             ground[parent] += near * inverse * grounded
             inflow[parent] += near * inverse * passed
+        elif end - begin == 3:
+            _star_to_triangle(matrix, i, begin, update)
+            update += 3
         else:
             grounded, passed = ground[i], inflow[i]
             inverse = ground[i] = 1 / _pivot(lower, begin, end, grounded)
@@ -51,6 +55,27 @@ def eliminate_symmetric(matrix: Matrix) -> int:
                     lower[target[update]] += share * lower[f]
                     update += 1
     return update
+
+
+@inline
+def _star_to_triangle(matrix: Matrix, i: int, begin: int, update: int) -> None:
+    """Eliminate a junction that has three neighbours."""
+    row, target = matrix.sparsity.row, matrix.sparsity.target
+    lower, ground, inflow = matrix.lower, matrix.ground, matrix.rise
+    one, two, three = row[begin], row[begin + 1], row[begin + 2]
+    one_two, one_three, two_three = target[update], target[update + 1], target[update + 2]
+    first, second, third = lower[begin], lower[begin + 1], lower[begin + 2]
+    inverse = 1 / (ground[i] + first + (second + third))
+    grounded, passed, ground[i] = ground[i] * inverse, inflow[i] * inverse, inverse
+    ground[one] += first * grounded
+    inflow[one] += first * passed
+    ground[two] += second * grounded
+    inflow[two] += second * passed
+    ground[three] += third * grounded
+    inflow[three] += third * passed
+    lower[one_two] += first * inverse * second
+    lower[one_three] += first * inverse * third
+    lower[two_three] += second * inverse * third
 
 
 @inline
@@ -85,9 +110,10 @@ def carry_forward(matrix: Matrix, inflow: LaneFloats) -> None:
     """Do to another right-hand side what the elimination did to its own."""
     first, row = matrix.sparsity.first, matrix.sparsity.row
     for i in range(len(matrix.ground)):
-        passed = inflow[i] * matrix.ground[i]
-        for e in range(first[i], first[i + 1]):
-            inflow[row[e]] += matrix.lower[e] * passed
+        if anywhere(inflow[i] != 0):  # a valve or a tank reaches only few columns
+            passed = inflow[i] * matrix.ground[i]
+            for e in range(first[i], first[i + 1]):
+                inflow[row[e]] += matrix.lower[e] * passed
 
 
 @inline
@@ -102,6 +128,9 @@ def substitute_back(
             total += upper[begin] * rise[row[begin]] + upper[begin + 1] * rise[row[begin + 1]]
         elif end - begin == 1:
             total += upper[begin] * rise[row[begin]]
+        elif end - begin == 3:
+            total += upper[begin] * rise[row[begin]] + upper[begin + 1] * rise[row[begin + 1]]
+            total += upper[begin + 2] * rise[row[begin + 2]]
         else:
             for e in range(begin, end):
                 total += upper[e] * rise[row[e]]

@@ -7,6 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from pdd_engine.engines.jit import routine
+from pdd_engine.engines.native.state import Integers
 from pdd_engine.model.arrays import IntArray
 from pdd_engine.model.errors import InputError
 from pdd_engine.model.limits import MOST_FACTOR_UPDATES
@@ -83,22 +85,38 @@ def _regrouped(factor: sparse.csc_array, valve_ends: IntArray) -> tuple[IntArray
     and predicts the length of their loops.
     """
     size, count = np.diff(factor.indptr), factor.shape[0]
-    parent = np.full(count, count)  # in the elimination tree, with one root above all
-    parent[size > 0] = factor.indices[factor.indptr[:-1][size > 0]]
-    parents, height, weight = parent.tolist(), [0] * (count + 1), [1] * (count + 1)
-    for column, above in enumerate(parents):
-        height[above] = max(height[above], height[column] + 1)
-        weight[above] += weight[column]
-    # Each column's place if every subtree stood together, and the last place still free below it.
-    place, free = [0] * count, [count - 1] * (count + 1)
-    for column in reversed(range(count)):
-        place[column] = free[parents[column]]
-        free[column] = place[column] - 1
-        free[parents[column]] -= weight[column]
-    is_late = [False] * count
-    for column in valve_ends.tolist():
-        while column < count and not is_late[column]:
-            is_late[column], column = True, parents[column]
-    block = np.array(place) // BLOCK
-    order = np.lexsort((place, size, height[:count], block, is_late))
-    return np.argsort(order), count - sum(is_late)
+    tree = _Tree._make(np.zeros((len(_Tree._fields), count + 1), np.int64))
+    tree.parent[:] = count
+    tree.parent[:count][size > 0] = factor.indices[factor.indptr[:-1][size > 0]]
+    tree.is_late[valve_ends] = True
+    _survey(tree)
+    place, height, is_late = tree.place[:count], tree.height[:count], tree.is_late[:count]
+    order = np.lexsort((place, size, height, place // BLOCK, is_late))
+    return np.argsort(order), count - int(is_late.sum())
+
+
+class _Tree(NamedTuple):
+    """The elimination tree: an entry for each column, and a last one for a root above all."""
+
+    parent: Integers
+    height: Integers
+    below: Integers  # how many columns
+    is_late: Integers  # whether it, or one below it, is the end of a valve
+    place: Integers  # if every subtree stood together
+    free: Integers  # the last place below it that is still free
+
+
+@routine
+def _survey(tree: _Tree) -> None:
+    """A parent always comes after its children."""
+    root = len(tree.parent) - 1
+    for column in range(root):
+        above = tree.parent[column]
+        tree.height[above] = max(tree.height[above], tree.height[column] + 1)
+        tree.below[above] += tree.below[column] + 1
+        tree.is_late[above] |= tree.is_late[column]
+    tree.free[root] = root - 1
+    for column in range(root - 1, -1, -1):
+        above = tree.parent[column]
+        tree.place[column], tree.free[column] = tree.free[above], tree.free[above] - 1
+        tree.free[above] -= tree.below[column] + 1
