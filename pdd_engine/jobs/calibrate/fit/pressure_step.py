@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pdd_engine.engines.case import Case
-from pdd_engine.jobs.calibrate.fit.pattern import Slots
-from pdd_engine.jobs.calibrate.loggers.record import FLOWS, Record
+from pdd_engine.jobs.calibrate.fit.pattern import Slots, total_demand
+from pdd_engine.jobs.calibrate.loggers.record import FLOWS, Measured, Record
 from pdd_engine.jobs.calibrate.loggers.replay import period_starts
 from pdd_engine.model.arrays import FloatArray, IntArray
 from pdd_engine.model.controls import Control, Trigger, Variable
@@ -20,6 +20,7 @@ LEAST_STEP = 0.08  # of the pressure
 LEAST_REACH = 0.05  # of the network's length
 LEAST_IMPOSED = 1.0  # m of a setting or of a source's head
 LEAST_PRESSURE = 5.0  # m; below it, any ripple is a large fraction
+COPIED = 0.002  # of the inflow; no model comes this near to a meter that it was not made from
 UNUSUAL = 0.12  # of the pressure: more than pumps and tanks make as a rule
 
 
@@ -32,7 +33,7 @@ def has_pressure_step(case: Case, result: Result, record: Record, slots: Slots) 
     meters = [logger for logger in record.loggers if logger.quantity in FLOWS]
     brief = [each.middle[each.end - each.start <= slots.length] for each in meters]
     times = np.unique(np.concatenate([np.zeros(0, np.int64), *brief]))
-    if not len(times):
+    if not len(times) or _demands_copy_the_inflow(case.network, record):
         return False
     network, count = case.network, case.network.junction_count
     steps = np.searchsorted(result.times, times, "right") - 1
@@ -49,6 +50,16 @@ def has_pressure_step(case: Case, result: Result, record: Record, slots: Slots) 
     stepped = (low < (1 - LEAST_STEP) * high) & (high > LEAST_PRESSURE)
     km = network.nodes.km[:count]
     return bool((stepped @ km).max() >= LEAST_REACH * km.sum())
+
+
+def _demands_copy_the_inflow(network: Network, record: Record) -> bool:
+    """They then hold whatever a step did to the leakage, and nothing is left to show it."""
+    return any(
+        np.linalg.norm(logger.values - total_demand(network, logger.middle))
+        < COPIED * np.linalg.norm(logger.values)
+        for logger in record.loggers
+        if logger.quantity == Measured.INFLOW
+    )
 
 
 def _extremes(values: FloatArray, group: IntArray) -> tuple[FloatArray, FloatArray]:
