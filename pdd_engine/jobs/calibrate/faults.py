@@ -12,6 +12,7 @@ from pdd_engine.model.network import Friction, Network
 from pdd_engine.model.pipework import loss_coefficient, roughness_at
 
 TOLD_APART = 0.6  # of the spread that an area's Unit Loss had before
+STANDS_OUT = 2.0  # times a logger's RMS error
 _FORMS = {
     Friction.HAZEN_WILLIAMS: ("Hazen-Williams C", 1.0),
     Friction.DARCY_WEISBACH: ("roughness in mm", 1e-3),
@@ -122,12 +123,15 @@ def fitted_areas(calibration: Calibration) -> dict[str, FittedArea]:
     return dict(sorted(found.items(), key=lambda entry: -entry[1].unit_loss))
 
 
-def instrument_faults(model: ReplayModel, number: int) -> tuple[Fault, ...]:
-    """The errors of one logger that are beyond what is usual, or what its accuracy allows."""
-    logger = model.record.loggers[number]
+def instrument_faults(model: ReplayModel, number: int, rms_error: float) -> tuple[Fault, ...]:
+    """The errors of one logger that are beyond what is usual, or what its accuracy allows.
+
+    A height or a drift must also stand out from what the model misses there anyway.
+    """
+    logger, least = model.record.loggers[number], STANDS_OUT * rms_error
     is_suspect = {
-        Fault.HEIGHT: abs(model.offsets[number]) > SUSPECT_OFFSET,
-        Fault.DRIFT: abs(model.drifts[number]) > SUSPECT_DRIFT,
+        Fault.HEIGHT: abs(model.offsets[number]) > max(SUSPECT_OFFSET, least),
+        Fault.DRIFT: abs(model.drifts[number]) > max(SUSPECT_DRIFT, least),
         Fault.CLOCK: model.clocks[number] != 0,
         Fault.BIAS: model.biases[number] and abs(model.biases[number]) > logger.relative_accuracy,
     }

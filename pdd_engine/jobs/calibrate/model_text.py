@@ -1,5 +1,6 @@
 """What people are shown of the model's faults, of the validation, and of what to measure next."""
 
+from pdd_engine.jobs.calibrate.common_miss import POOR_FIT
 from pdd_engine.jobs.calibrate.faults import SuspectLink
 from pdd_engine.jobs.calibrate.loggers.record import Measured
 from pdd_engine.jobs.calibrate.summary import FitSummary
@@ -11,6 +12,10 @@ from pdd_engine.report.view import Cell, Column, Table
 
 def findings(found: FitSummary, display: Display) -> list[str]:
     sentences = [_on_link(each) for each in found.valves]
+    if found.valves and max(logger.misfit for logger in found.loggers.values()) > POOR_FIT:
+        sentences.append(
+            "Even so the model misses some loggers, so another fault may be the true cause."
+        )
     if unseen := [name for name, group in found.roughness.items() if not group.seen]:
         sentences.append(
             f"The loggers cannot see the roughness of {listing(unseen)}, so it is kept."

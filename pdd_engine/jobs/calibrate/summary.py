@@ -228,6 +228,7 @@ def _loggers(calibration: Calibration) -> dict[str, LoggerAgreement]:
     for number, (each, noise) in enumerate(zip(fitted_loggers(calibration), noises, strict=True)):
         logger, sound = each.logger, ~each.is_spike
         residual, size = each.residual[sound], result_unit_size(logger.quantity)
+        rms_error = float(np.sqrt(np.mean(residual**2)))
         ids = network.links.id if logger.quantity in FLOWS else network.nodes.id
         entries[logger.name] = LoggerAgreement(
             quantity=logger.quantity,
@@ -236,14 +237,14 @@ def _loggers(calibration: Calibration) -> dict[str, LoggerAgreement]:
             readings=len(logger.values),
             spikes=int(each.is_spike.sum()),
             bias=residual.mean() / size,
-            rms_error=np.sqrt(np.mean(residual**2)) / size,
+            rms_error=rms_error / size,
             misfit=np.sqrt(np.mean(each.relative_residual[sound] ** 2)),
             independent_readings=len(residual) / noise.redundancy,
             offset_m=model.offsets[number] if logger.quantity == Measured.PRESSURE else None,
             drift_m=model.drifts[number] if logger.quantity == Measured.PRESSURE else None,
             meter_bias=model.biases[number] if logger.quantity in FLOWS else None,
             clock_ahead_s=round(model.clocks[number] * SECONDS_PER_HOUR),
-            suspect=instrument_faults(model, number),
+            suspect=instrument_faults(model, number, rms_error),
         )
     return entries
 

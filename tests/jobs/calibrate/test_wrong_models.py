@@ -102,22 +102,40 @@ def test_a_shut_pipe_is_found_and_written(tight, tmp_path):
     assert written.links.id[written.links.status == Status.CLOSED].tolist() == ["E02"]
 
 
-def test_a_shut_main_that_costs_tens_of_metres_is_found(tmp_path):
-    """To first order, shutting pipe 231 of Net3 does a small part of what it really does."""
-    network, gauges = pdd.load("wntr:Net3"), ["123", "147", "161", "199", "207", "213", "237"]
-    links = network.links.changed(network.link_index["231"], status=Status.CLOSED)
-    truth = pdd.simulate(replace(network, links=links), duration="24 h", engine="epanet")
-    truth.pressure[gauges].add_prefix("P").to_csv(tmp_path / "log.csv")
+def calibrated_net3(folder, links, duration, fit):
+    """To exact loggers of Net3 with other `links`. Tank 1 switches a pump and its bypass."""
+    gauges = ["123", "147", "161", "199", "207", "213", "237"]
+    network = replace(pdd.load("wntr:Net3"), links=links)
+    truth = pdd.simulate(network, duration=duration, engine="epanet")
+    truth.pressure[gauges].add_prefix("P").to_csv(folder / "log.csv")
     logged = {"file": "log.csv", "quantity": "pressure", "unit": "m"}
     scenario = {
         "network": "wntr:Net3",
         "duration": "24 h",
-        "calibrate": {"fit": ["valves"], "validation": False},
+        "calibrate": {"fit": fit, "validation": False},
         "measurement": [logged | {"column": f"P{at}", "at": at} for at in gauges],
     }
-    (tmp_path / "net3.toml").write_text(tomli_w.dumps(scenario))
-    (link,) = pdd.calibrate(tmp_path / "net3.toml").summary["calibration"]["valves"]
+    (folder / "net3.toml").write_text(tomli_w.dumps(scenario))
+    return pdd.calibrate(folder / "net3.toml").summary
+
+
+def test_a_shut_main_that_costs_tens_of_metres_is_found(tmp_path):
+    """To first order, shutting pipe 231 of Net3 does a small part of what it really does."""
+    network = pdd.load("wntr:Net3")
+    links = network.links.changed(network.link_index["231"], status=Status.CLOSED)
+    (link,) = calibrated_net3(tmp_path, links, "24 h", ["valves"])["calibration"]["valves"]
     assert link["shut"] and "231" in link["short_list"]
+
+
+def test_roughness_that_moves_the_hours_of_pumping_is_found(tmp_path):
+    network = pdd.load("wntr:Net3")
+    links, pipes = network.links, np.flatnonzero(network.is_pipe)
+    factor = np.where(links.diameter[pipes] < 0.35, 0.72, 0.88)
+    links = links.changed(pipes, roughness=factor * links.roughness[pipes])
+    summary = calibrated_net3(tmp_path, links, "72 h", ["roughness"])
+    ratios = [g["value"] / g["model"] for g in summary["calibration"]["roughness"].values()]
+    assert ratios == pytest.approx([0.72, 0.88, 0.88], abs=0.03)
+    assert not any("hours" in warning for warning in summary["warnings"])
 
 
 def test_a_throttled_pipe_gets_its_loss_coefficient(tight, tmp_path):
@@ -215,6 +233,14 @@ def test_demands_that_already_hold_the_leakage_leave_the_users_share(tight, tmp_
         0.2 * tight.exact["Inflow"].mean() * 86.4, rel=0.02
     )
     assert "keep the starting value" in repr(study) and "hold the leakage already" in repr(study)
+
+
+def test_demands_that_copy_the_inflow_hide_a_step(town, tmp_path):
+    """A model whose demands were scaled to the meter says nothing of leakage, step or no step."""
+    stepped = replace(town, unit_loss=0.0, days=2)
+    table = stepped.logged().assign(Inflow=stepped.exact["Inflow"].to_numpy())
+    found = calibrated(stepped, tmp_path, table=table, leakage={"share": "20%"})[1]
+    assert not found["pressure_step"] and found["n1"]["kept"] and found["unit_loss"]["kept"]
 
 
 def test_the_proposed_step_test_gives_the_interval_that_was_promised(town, tmp_path):

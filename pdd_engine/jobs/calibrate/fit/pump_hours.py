@@ -3,6 +3,7 @@
 A pump that starts moves pressures by metres, which shows whatever else is wrong in the model.
 """
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from pdd_engine.jobs.calibrate.fit.simulator import ReplaySimulator
 from pdd_engine.jobs.calibrate.loggers.record import Measured, Series
 from pdd_engine.jobs.calibrate.loggers.replay import as_operated, switched_by
 from pdd_engine.model.arrays import BoolArray, FloatArray, IntArray
-from pdd_engine.model.network import NONE, LinkKind
+from pdd_engine.model.network import NONE, LinkKind, Network
 
 STILL = 1e-6  # m³/s
 WIDE_TANK = 1e4  # m across, so that its level stands still
@@ -28,14 +29,26 @@ def with_hours_as_logged(objective: FitObjective, x: FloatArray, links: list[int
     step_of = reading_times(record) // record.step
     solved = np.searchsorted(result.times, starts, "right") - 1
     hours = {link: np.abs(result.tables.flow[solved, link]) > STILL for link in links}
-    for link in links:
-        effect = _effect_of_opening(objective, x, starts, hours, link)
-        other = residuals + np.where(hours[link][step_of], -effect, effect)
+    for gang in _gangs(result.network, links):
+        lead = hours[gang[0]]
+        is_opposite = {link: bool(np.mean(hours[link] != lead) > 0.5) for link in gang}
+        effect = _effect_of_opening(objective, x, starts, hours, is_opposite)
+        other = residuals + np.where(lead[step_of], -effect, effect)
         saved = _costs(objective, residuals) - _costs(objective, other)
         changes = np.bincount(step_of, saved, len(starts)) > WORTH_CHANGING
-        hours[link] = hours[link] ^ changes
+        hours |= {link: lead ^ changes ^ is_opposite[link] for link in gang}
         residuals = np.where(changes[step_of], other, residuals)
     return replace(objective, simulator=_on_timetables(objective.simulator, starts, hours))
+
+
+def _gangs(network: Network, links: list[int]) -> list[list[int]]:
+    """Links that switch at the same levels, such as a pump and its bypass, with the pump first."""
+    gangs = defaultdict[object, list[int]](list)
+    for link in sorted(links, key=lambda link: network.links.kind[link] != LinkKind.PUMP):
+        own = (each for each in network.controls if each.enabled and each.action.link == link)
+        levels = frozenset((each.node, each.value) for each in own if each.node != NONE)
+        gangs[levels or link].append(link)
+    return list(gangs.values())
 
 
 def _costs(objective: FitObjective, residuals: FloatArray) -> FloatArray:
@@ -44,12 +57,16 @@ def _costs(objective: FitObjective, residuals: FloatArray) -> FloatArray:
 
 
 def _effect_of_opening(
-    objective: FitObjective, x: FloatArray, starts: IntArray, hours: dict[int, BoolArray], link: int
+    objective: FitObjective,
+    x: FloatArray,
+    starts: IntArray,
+    hours: dict[int, BoolArray],
+    is_opposite: dict[int, bool],
 ) -> FloatArray:
-    """On the residual of each reading, at once: before any tank answers."""
+    """Of a gang's first link, on the residual of each reading, at once: before any tank answers."""
     values = []
     for is_open in (False, True):
-        always = hours | {link: np.full(len(starts), is_open)}
+        always = hours | {k: np.full(len(starts), is_open ^ own) for k, own in is_opposite.items()}
         simulator = _on_timetables(objective.simulator, starts, always)
         operated = simulator.parameters.model.operated
         tanks = tuple(t._replace(diameter=WIDE_TANK, curve=NONE) for t in operated.network.tanks)
@@ -62,6 +79,9 @@ def _on_timetables(
     simulator: ReplaySimulator, starts: IntArray, hours: dict[int, BoolArray]
 ) -> ReplaySimulator:
     operated, drivers = simulator.parameters.model.operated, []
+    if all(np.array_equal(each.start, each.end) for each in simulator.record.loggers):
+        # A state that is first seen at an instant began at some time since the one before.
+        starts = np.maximum(starts - simulator.record.step // 2, 0)
     own, links = operated.network, operated.network.links
     for link, is_open in hours.items():
         speed = links.setting[link] if links.kind[link] == LinkKind.PUMP else 1.0

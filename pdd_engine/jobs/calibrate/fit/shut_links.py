@@ -30,7 +30,11 @@ from pdd_engine.jobs.calibrate.fit.objective import Effort
 from pdd_engine.jobs.calibrate.fit.parameters.throttles import MOST_THROTTLED
 from pdd_engine.jobs.calibrate.fit.screening import Screening, screen
 from pdd_engine.jobs.calibrate.fit.search import Fit, refined
-from pdd_engine.jobs.calibrate.fit.tanks import with_tanks_checked
+from pdd_engine.jobs.calibrate.fit.tanks import (
+    at_logged_hours,
+    with_own_controls,
+    with_tanks_checked,
+)
 from pdd_engine.model.arrays import BoolArray, FloatArray
 from pdd_engine.model.errors import ComputationError
 
@@ -50,19 +54,31 @@ TO_DETECT, TO_LOCATE = Breadth(8, 2, 4.0), Breadth(12, SHORT_LIST + 1, 0.0)
 def with_shut_links(fit: Fit, as_given: Fit) -> tuple[Fit, list[tuple[int, ...]]]:
     """The fit with the links that were found and, for each, the links that would fit as well.
 
-    A shut main can bend `fit` so far that no link mends it. The search is then made once more from
-    `as_given`, in which only leakage and consumption have moved.
+    A shut main can bend `fit` so far that no link mends it, and move the hours of pumping. The
+    search is then made again: from `as_given`, in which only leakage and consumption have moved,
+    and with pumps at the hours that the loggers show. Links that leave it lost are not claimed,
+    unless they mend much of it: against so large a misfit, almost any change gains something.
     """
-    fit, short_lists = _searched(fit)
-    if worst_misfit(fit.objective, fit.x, with_spikes=False) < LOST:
-        return fit, short_lists
-    other, other_lists = _searched(as_given)
-    record = fit.objective.record
-    before, after = (each.objective.residuals(each.x) for each in (fit, other))
+    best, short_lists = _searched(fit)
+    if _is_lost(best) and not _is_much_better(best, fit):
+        best, short_lists = fit, []
+    for find_start in (lambda: as_given, lambda: at_logged_hours(fit)):
+        if _is_lost(best) and (start := find_start()) is not None:
+            other, other_lists = _searched(start)
+            if other_lists and _is_much_better(other, best):
+                best, short_lists = other, other_lists
+    return best, short_lists
+
+
+def _is_lost(fit: Fit) -> bool:
+    return worst_misfit(fit.objective, fit.x, with_spikes=False) >= LOST
+
+
+def _is_much_better(one: Fit, other: Fit) -> bool:
+    record = one.objective.record
+    before, after = (each.objective.residuals(each.x) for each in (other, one))
     gain, _ = improvement(record, before, after, np.ones(record.readings, bool))
-    if other_lists and gain > len(record.loggers) * np.log(CLEARLY_BETTER):
-        return other, other_lists
-    return fit, short_lists
+    return bool(gain > len(record.loggers) * np.log(CLEARLY_BETTER))
 
 
 def _searched(fit: Fit) -> tuple[Fit, list[tuple[int, ...]]]:
@@ -74,7 +90,7 @@ def _searched(fit: Fit) -> tuple[Fit, list[tuple[int, ...]]]:
         trials = _located(fit, first, screenings)
         as_good = [each.link for each in trials if each.deviance <= trials[0].deviance + AS_GOOD]
         short_lists.append(tuple(as_good[:SHORT_LIST]))
-        fit = with_tanks_checked(refined(_leaving_out(trials[0].fit, None)))
+        fit = with_tanks_checked(with_own_controls(refined(_leaving_out(trials[0].fit, None))))
     return fit, short_lists
 
 
