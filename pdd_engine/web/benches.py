@@ -19,7 +19,7 @@ from pdd_engine.web.store import Work
 
 SCENARIO = "scenario.toml"  # what messages call it; there is no such file
 _IN_THE_SCENARIO = re.compile(
-    rf"{re.escape(SCENARIO)}(, network|, \[\[(scheme|valve|pump)\]\] \d+)?[,:] (?P<first>.)"
+    rf"{re.escape(SCENARIO)}(, network|, \[\[(scheme|valve|pump)\]\] \d+)?[,:] "
 )
 _NO_NAME = re.compile(r"^(the|there|an?|at|it|no|junction|valve|pipe|pump|tank) ")  # nor an id
 
@@ -65,5 +65,5 @@ def map_of(bench: Bench, display: Display) -> TrialMap:
 def worded(message: Message, display: Display, folder: Path) -> str:
     """Without the work's folder, or a place in a scenario file that the user never saw."""
     text = re.sub(re.escape(str(folder)) + r"[/\\]", "", display.text(message))
-    text = _IN_THE_SCENARIO.sub(lambda found: found["first"].upper(), text)
+    text = _IN_THE_SCENARIO.sub("", text)
     return _NO_NAME.sub(lambda found: found[0].capitalize(), text)

@@ -69,6 +69,22 @@ def test_from_a_dropped_file_to_a_scenario_that_gives_the_same(page, pdd_command
     assert f"saves {page.tiles()['Water saved']} m³/day" in report
 
 
+def test_a_newer_move_replaces_one_that_is_waiting(page, tmp_path):
+    page.drop(write_scenario(tmp_path, VILLAGE, **ONE_VALVE), VILLAGE)
+    asked = []
+
+    def is_the_last(request):
+        if request.url.endswith("/preview"):
+            asked.append(request.post_data_json["edit"]["setting"])
+        return 21 in asked
+
+    with page.tab.expect_request(is_the_last):
+        page.field("Setting of V1").evaluate(
+            "s => [24, 23, 22, 21].map(m => (s.value = m, s.dispatchEvent(new Event('input'))))"
+        )
+    assert asked in ([24, 21], [21])  # the first waits too, if the page was asking something else
+
+
 def test_a_setting_with_no_solution_or_a_broken_upload_changes_nothing(page, tmp_path):
     network = village_with(tmp_path, "PRV 30", "PSV 20", "SETTING IS 24", "SETTING IS 20")
     page.drop(write_scenario(tmp_path, network, **ONE_VALVE), network)

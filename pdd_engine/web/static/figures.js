@@ -16,7 +16,7 @@ export function tile({ label, value, unit, note, alarming }) {
 
 export function showTiles(tiles) {
   byId("tiles").hidden = !tiles;
-  byId("tiles").classList.remove("outdated");
+  byId("work").classList.remove("outdated");
   byId("tiles").replaceChildren(...(tiles ?? []).map(tile));
 }
 
@@ -74,6 +74,6 @@ export function showFigures(figures) {
 
 // While a slider stands at a setting that has no solution.
 export function showNoSolution(text) {
-  byId("tiles").classList.add("outdated");
+  byId("work").classList.add("outdated");
   showVerdict({ state: "broken", lead: "No solution", text });
 }

@@ -72,6 +72,8 @@ function mapGeometry(map) {
 
   const span = Math.max(box.right - box.left, box.top - box.bottom) || 1;
   const [wide, high] = [box.right - box.left, box.top - box.bottom].map((side) => Math.max(side, span / 10));
+  const lengths = middles.map(([x, y], link) => 2 * Math.hypot(x - xy[2 * ends[2 * link]], y - xy[2 * ends[2 * link] + 1]));
+  const usualLength = Float32Array.from(lengths).sort()[lengths.length >> 1] || Infinity;
   return {
     // Half `h` belongs to link `h >> 1`. Its x and y are `points`, from `firsts[h]` to `firsts[h + 1]`.
     points,
@@ -81,7 +83,8 @@ function mapGeometry(map) {
     wide,
     high,
     middle: [(box.left + box.right) / 2, (box.bottom + box.top) / 2],
-    spacing: Math.sqrt((wide * high) / map.nodes.length), // between nodes, were they spread evenly
+    // Between nodes: as if they were spread evenly, or less where they crowd into a part of the map.
+    spacing: Math.min(Math.sqrt((wide * high) / map.nodes.length), 2 * usualLength),
     nodeAt,
     placeOf: (element) => ("node" in element ? nodeAt(element.node) : middles[element.link]),
     nearestNode,
