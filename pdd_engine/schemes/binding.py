@@ -228,8 +228,10 @@ def _cause(setup: Setup, solved: Solved) -> Message:
         tightest.append(solved.replayed.tightest)
     slack, node, time, limit = min(tightest)
     if slack < AT_LIMIT:
+        is_short = limit < service.wanted[node] - AT_LIMIT
         return phrase(
-            "junction {junction} is at its limit of {limit:.2f} at {time}",
+            "junction {junction} is at its limit of {limit:.2f} at {time}{why}",
+            why=", which is all that it has today" if is_short else "",
             junction=result.network.nodes.id[node],
             limit=pressure(limit),
             time=clock(time),

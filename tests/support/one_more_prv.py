@@ -1,6 +1,7 @@
 """By brute force in EPANET: what one more fixed PRV can save, on each pipe in turn.
 
-The rule is held at least as tightly as the manual states it, so each saving can really be had.
+A junction that is below its limit in the baseline may fall to its own lowest pressure at such
+times, unless it is held `step_by_step`, as the manual has it for a network without cycles.
 """
 
 import ctypes
@@ -29,13 +30,14 @@ class Trial(NamedTuple):
 class Rule:
     """What a run must keep, given the baseline's. Junctions come first in every array."""
 
-    def __init__(self, model, limit):
+    def __init__(self, model, limit, step_by_step=False):
         self.baseline = baseline = model.replay_of(model.solved_steps())
         self.limit, self.junctions = limit, model.junctions
         wanted = np.zeros(model.nodes)
         wanted[baseline.customers] = limit
         met = baseline.pressure >= wanted
-        floor = np.where(met, wanted, np.minimum(wanted, baseline.lowest_supplied))
+        had = baseline.pressure if step_by_step else baseline.lowest_supplied
+        floor = np.where(met, wanted, np.minimum(wanted, had))
         self.floor = np.where(baseline.supplied, floor, -np.inf)[:, : self.junctions]
         self.cycled = set(cycled_tanks(model, baseline))
 
@@ -127,10 +129,10 @@ def lowest_setting(model, rule, high):
     return high, leakage
 
 
-def one_more_prv(path, limit, town=None):
+def one_more_prv(path, limit, town=None, step_by_step=False):
     """A trial for each pipe that can take a PRV in the direction of its net flow, best first."""
     model = Model(path, town)
-    rule, trials = Rule(model, limit), []
+    rule, trials = Rule(model, limit, step_by_step), []
     baseline = rule.baseline
     for index, link in enumerate(model.all_links(), 1):
         outlet = link.end if baseline.net_flow[index - 1] >= 0 else link.start

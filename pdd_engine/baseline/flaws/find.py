@@ -23,6 +23,7 @@ from pdd_engine.model.network import Network
 from pdd_engine.model.result import EVERY_STEP, Result
 
 ABSURD_PRESSURE = -1000.0  # m
+BOTTOMLESS = -10_000.0  # m; as behind pipes of a placeholder's diameter
 
 
 def find_flaws(result: Result) -> list[Flaw]:
@@ -88,10 +89,16 @@ def _without_pressure(result: Result) -> InputError:
     return InputError(
         phrase(
             "{network} cannot carry its own demands: there is no positive pressure at "
-            "{junction}, which falls to {lowest:,.4g}. {causes}",
+            "{junction}, which falls {how_far}. {causes}",
             network=network.name,
             junction=network.nodes.id[worst],
-            lowest=pressure(result.lowest_pressure[worst]),
+            how_far=_how_far(result.lowest_pressure[worst]),
             causes=joined(" ", causes) if causes else "Look for the cause with `pdd check`.",
         )
     )
+
+
+def _how_far(lowest: float) -> Message:
+    if lowest < BOTTOMLESS:
+        return phrase("kilometres below zero")
+    return phrase("to {lowest:,.4g}", lowest=pressure(lowest))
