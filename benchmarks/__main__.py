@@ -13,6 +13,7 @@ NAMES = (
         "whole_jobs",
     ),
     *("wntr_agreement", "wntr_studies", "fire_flow", "fire_optima", "pumped", "page"),
+    "against_release",
 )
 
 for name in sys.argv[1:] or NAMES:

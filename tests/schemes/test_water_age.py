@@ -151,3 +151,12 @@ def test_so_does_a_bare_runs_proposal(tmp_path):
     study = pdd.run(two_branches(tmp_path), losses="20%", changes=changes, out=tmp_path / "out")
     scheme = study.summary["schemes"][study.summary["recommended"]]
     assert list(scheme["settings"]) == ["b0"] and scheme["water_age"]["max_rise_h"] <= 5
+
+
+def test_age_can_be_turned_off_unless_it_has_a_limit(tmp_path):
+    network, closing = write_zone(tmp_path), [CLOSE | {"close": ["p5"]}]
+    assert "water_age" in run(tmp_path, network, closing)["schemes"]["close"]
+    assert "water_age" not in run(tmp_path, network, closing, water_age=False)["schemes"]["close"]
+    service = {"min_pressure": 10, "max_age_rise": 24}
+    limited = run(tmp_path, network, closing, water_age=False, service=service)
+    assert "water_age" in limited["schemes"]["close"]

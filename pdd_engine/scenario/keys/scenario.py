@@ -135,8 +135,8 @@ class Scenario(Schema):
     """Such as "24 h". Default: the network's own, but a study covers its patterns' cycle."""
     crs: str | None = None
     """The coordinate system of the network's map, such as "EPSG:27700", for GeoJSON."""
-    water_age: bool = False
-    """Whether to report water age for every case, and not only where a scheme stills a main."""
+    water_age: bool | None = None
+    """Whether to find every case's water age, or none's. Default: where a scheme stills a main."""
     leakage: Leakage | None = None
     """Leakage beyond the file's own emitters."""
     consumption: Consumption = Consumption()

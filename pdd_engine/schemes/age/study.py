@@ -57,6 +57,8 @@ class AgeStudy:
     def is_needed(self, solved: Solved) -> bool:
         if self.is_asked:
             return True
+        if self.setup.scenario.water_age is False:
+            return False
         if any(law.is_free for law in solved.laws):  # a bound, which nobody builds
             return False
         closes_pipes = solved.plan.closed or closed_in_effect(solved)
