@@ -1,5 +1,10 @@
 """How words, numbers, times and comments are written in an .inp file."""
 
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import repeat
+
+import numpy as np
+
 from pdd_engine.files.inp.lines import quoted
 from pdd_engine.model.units import SECONDS_PER_HOUR
 
@@ -8,7 +13,22 @@ LONGEST_COMMENT = 200  # with the line's values, well inside EPANET's 1024 bytes
 
 def row(*items: str | float | None, note: str = "") -> str:
     words = [quoted(i) if isinstance(i, str) else f"{i:.12g}" for i in items if i is not None]
+    return _line(words, note)
+
+
+def rows(*columns: np.ndarray, notes: Iterable[str] | None = None) -> Iterator[str]:
+    """Many rows, spelt a column at a time, which is several times as quick."""
+    words = [
+        map("{:.12g}".format if column.dtype.kind == "f" else quoted, column.tolist())
+        for column in columns
+    ]
+    return map(_line, zip(*words, strict=True), repeat("") if notes is None else notes)
+
+
+def _line(words: Sequence[str], note: str) -> str:
     text = " ".join(words)
+    if not note and '"' not in text:
+        return text
     # After a quoted word EPANET reads past the end of the line, by up to that word's length. A
     # comment that starts with as many spaces gives it nothing to find there.
     padding = " " * sum(len(word.encode()) for word in words if word[0] == '"')

@@ -3,7 +3,6 @@
 EPANET's own writer is not used: it rounds to four decimals and garbles some unit systems.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -13,7 +12,7 @@ import numpy as np
 
 from pdd_engine.files.inp.lines import SECTIONS
 from pdd_engine.files.inp.screen import LONGEST_ID
-from pdd_engine.files.inp.spelling import comment, rounded, row, time_text
+from pdd_engine.files.inp.spelling import comment, rounded, row, rows, time_text
 from pdd_engine.files.inp.tank_rounding import missed_limits
 from pdd_engine.files.inp.units import FileUnits
 from pdd_engine.files.inp.write_controls import control_lines, rule_lines
@@ -143,13 +142,14 @@ class _NetworkWriter:
         self.curves: dict[tuple[Curve, tuple[float, float]], str] = {}
 
     def sections(self) -> dict[str, Iterable[str]]:
-        network, kind = self.network, self.links.kind
+        network, nodes, kind = self.network, self.nodes, self.links.kind
+        placed = ~np.isnan(nodes.x)
         return {
             "TITLE": [comment(line).lstrip("[;") for line in network.title],
             **self._junctions(),
             "RESERVOIRS": map(self._reservoir, self._where(self.nodes.kind == NodeKind.RESERVOIR)),
             "TANKS": list(self._tanks()),
-            "PIPES": map(self._pipe, self._where(network.is_pipe)),
+            "PIPES": self._pipes(),
             "PUMPS": list(map(self._pump, self._where(kind == LinkKind.PUMP))),
             "VALVES": list(map(self._valve, self._where(kind > LinkKind.PUMP))),
             "TAGS": self._tags(),
@@ -162,11 +162,7 @@ class _NetworkWriter:
             "LEAKAGE": self._leakage(),
             "TIMES": self._times(),
             "OPTIONS": self._options(),
-            "COORDINATES": (
-                row(name, x, y)
-                for name, x, y in zip(self.nodes.id, self.nodes.x, self.nodes.y, strict=True)
-                if not math.isnan(x)
-            ),
+            "COORDINATES": rows(nodes.id[placed], nodes.x[placed], nodes.y[placed]),
             "VERTICES": (
                 row(name, *point)
                 for name, points in zip(self.links.id, self.links.vertices, strict=True)
@@ -181,15 +177,19 @@ class _NetworkWriter:
     def _junctions(self) -> dict[str, list[str]]:
         nodes, demands = self.nodes, self.network.demands
         categories = defaultdict(list)
-        for index, junction in enumerate(demands.junction.tolist()):
-            pattern = self.patterns[demands.pattern[index]]
-            base = demands.base[index] / self.units.flow
-            categories[junction].append((base, pattern, demands.category[index]))
+        for junction, base, pattern, label in zip(
+            demands.junction.tolist(),
+            (demands.base / self.units.flow).tolist(),
+            demands.pattern.tolist(),
+            demands.category,
+            strict=True,
+        ):
+            categories[junction].append((base, self.patterns[pattern], label))
         junctions, listed = [], []
-        for node in range(self.network.junction_count):
+        elevations = nodes.elevation[: self.network.junction_count] / self.units.length
+        for node, elevation in enumerate(elevations.tolist()):
             own, name = categories[node], nodes.id[node]
             simple = len(own) == 1 and not own[0][2]
-            elevation = nodes.elevation[node] / self.units.length
             demand = own[0][:2] if simple else (0.0,)
             junctions.append(row(name, elevation, *demand, note=nodes.comment[node]))
             if not simple:
@@ -236,15 +236,20 @@ class _NetworkWriter:
         ends = ids[links.start[link]], ids[links.end[link]]
         return row(links.id[link], *ends, *values, note=links.comment[link])
 
-    def _pipe(self, link: int) -> str:
-        links, units = self.links, self.units
-        return self._link(
-            link,
-            links.length[link] / units.length,
-            links.diameter[link] / units.diameter,
-            links.roughness[link] / units.roughness(self.network.options.friction),
-            links.minor_loss[link],
-            "CV" if links.kind[link] == LinkKind.CV else Status(links.status[link]).name,
+    def _pipes(self) -> Iterator[str]:
+        links, units, ids, pipes = self.links, self.units, self.nodes.id, self.network.is_pipe
+        names = {status.value: status.name for status in Status}
+        statuses = np.array([names[status] for status in links.status[pipes].tolist()], object)
+        return rows(
+            links.id[pipes],
+            ids[links.start[pipes]],
+            ids[links.end[pipes]],
+            links.length[pipes] / units.length,
+            links.diameter[pipes] / units.diameter,
+            links.roughness[pipes] / units.roughness(self.network.options.friction),
+            links.minor_loss[pipes],
+            np.where(links.kind[pipes] == LinkKind.CV, "CV", statuses),
+            notes=links.comment[pipes],
         )
 
     def _pump(self, link: int) -> str:

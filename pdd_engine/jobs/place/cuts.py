@@ -5,6 +5,7 @@ pipe that must be cut: a minimum cut. Many drops and prices give regions of many
 """
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 from scipy import sparse
@@ -28,9 +29,7 @@ def best_cuts(graph: FlowGraph, largest: int) -> list[Addition]:
     joining[graph.adjustable] = False
     cuts: dict[tuple[tuple[int, ...], tuple[int, ...]], Addition] = {}
     for may_fall in _nodes_that_may_fall(graph):
-        length = graph.length_share[may_fall].sum()
-        for price in PRICES:
-            region = _best_region(graph, joining, may_fall, price * length)
+        for region in _best_regions(graph, joining, may_fall):
             for cut in _fences(graph, region, joining, largest):
                 cuts.setdefault((cut.inlets, cut.outlets), cut)
     return sorted(cuts.values(), reverse=True)
@@ -50,6 +49,24 @@ def _nodes_that_may_fall(graph: FlowGraph) -> Iterator[BoolArray]:
             may_fall = graph.slack >= drop
             may_fall[graph.downstream[holding]] = False
             yield may_fall
+
+
+def _best_regions(graph: FlowGraph, joining: BoolArray, may_fall: BoolArray) -> list[BoolArray]:
+    """At each price. One that is best at two prices is so at all between, which are not tried."""
+    length = graph.length_share[may_fall].sum()
+
+    @cache
+    def region_at(price: int) -> BoolArray:
+        return _best_region(graph, joining, may_fall, PRICES[price] * length)
+
+    def after(first: int, last: int) -> list[BoolArray]:
+        if np.array_equal(region_at(first), region_at(last)):
+            return []
+        if (middle := (first + last) // 2) == first:
+            return [region_at(last)]
+        return after(first, middle) + after(middle, last)
+
+    return [region_at(0), *after(0, len(PRICES) - 1)]
 
 
 def _best_region(
