@@ -15,7 +15,7 @@ from pdd_engine.valves.optimise.objective import Objective
 from pdd_engine.valves.optimise.problem import Problem
 from pdd_engine.valves.service import Service
 
-SMALL_NETWORK = 100  # links
+SMALL_NETWORK, LARGE_NETWORK = 100, 1000  # links
 PRECISION, MOST_MOVES = 0.003, 20  # of a trial's search; the precision is in m
 
 
@@ -29,16 +29,22 @@ class CoarseModel:
     sites: tuple[Site, ...]
     closed: tuple[int, ...]
     forward: BoolArray  # which way each pipe flows in the real baseline
-    hourly_steps: int  # those of its day, of which it may have only a few
+    rougher: "CoarseModel | None" = None  # for screening
 
     @classmethod
     def of(cls, baseline: Baseline, problem: Problem) -> "CoarseModel":
         """From the real baseline, and the problem of the scenario's own valves."""
-        case, installed = hourly_day(baseline.case), problem.installation
-        result = hourly = solve(case, "native", EVERY_STEP)
-        if not problem.service.fires and (moments := telling_moments(hourly)):
-            case = only_at(case, moments)
-            result = solve(case, "native", EVERY_STEP)
+        model = cls._on(hourly_day(baseline.case), baseline, problem)
+        if problem.service.fires or len(model.network.links) < LARGE_NETWORK:
+            return model
+        if not (moments := telling_moments(model.baseline.result)):
+            return model
+        rougher = cls._on(only_at(model.baseline.case, moments), baseline, problem)
+        return replace(model, rougher=rougher)
+
+    @classmethod
+    def _on(cls, case: Case, baseline: Baseline, problem: Problem) -> "CoarseModel":
+        result, installed = solve(case, "native", EVERY_STEP), problem.installation
         sites = tuple(facing(baseline, site) for site in installed.sites)
         fires = tuple(rule.on(case) for rule in problem.service.fires)
         return cls(
@@ -48,7 +54,6 @@ class CoarseModel:
             sites,
             installed.closed,
             baseline.result.per_day(baseline.result.tables.flow) >= 0,
-            len(hourly.times),
         )
 
     @property

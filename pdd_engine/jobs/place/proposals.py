@@ -34,7 +34,7 @@ class SearchBudget(NamedTuple):
     def of(cls, model: CoarseModel, effort: float) -> "SearchBudget":
         """From the size of the network, so that the result never depends on the machine's speed."""
         directions = len(model.sites) + len(model.network.tanks) + 2  # with two new valves
-        link_steps = len(model.network.links) * model.hourly_steps
+        link_steps = len(model.network.links) * len(model.baseline.result.times)
         work = link_steps * (1 + directions / DIRECTIONS_PER_RUN) + WORK_TO_SET_UP
         trials = max(int(effort * WORK_PER_ROUND / work), FEWEST_TRIALS)
         return cls(trials, int(np.clip(trials // TRIALS_PER_PARENT, 1, MOST_PARENTS)))

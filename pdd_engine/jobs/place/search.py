@@ -104,9 +104,10 @@ class Placer:
     def _explore(self, proposals: Iterable[ProposedChoice], size: int) -> None:
         """Screen them all, then optimise those whose forecast could still make a leader."""
         shortlist = self._screen(proposals, size)[: BATCH * (1 + self._budget.parents)]
+        trusts_forecasts = not (self.model.is_small or self.model.rougher)
         for first in range(0, len(shortlist), BATCH):
             batch = shortlist[first : first + BATCH]
-            if first > 0 and not self.model.is_small and self._is_outranked(batch[0].rank, size):
+            if first > 0 and trusts_forecasts and self._is_outranked(batch[0].rank, size):
                 break
             self._optimise([screened.proposal for screened in batch], size)
 

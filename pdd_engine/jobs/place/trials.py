@@ -41,6 +41,7 @@ def in_groups(proposals: Iterable[ProposedChoice]) -> list[list[ProposedChoice]]
 
 def screen_group(model: CoarseModel, group: Sequence[ProposedChoice]) -> list[ScreenedChoice]:
     """Forecast the optimum of each proposal that has a solution, from its sensitivities."""
+    model = model.rougher or model
     problems = model.problems([proposal.choice for proposal in group])
     return list(filter(None, map(partial(_screened, model), problems, group)))
 
