@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from pdd_engine.baseline.solve import Baseline
+from pdd_engine.engines.case import Case
 from pdd_engine.engines.solve import solve
 from pdd_engine.jobs.place.choices import Choice, NewValve
 from pdd_engine.jobs.place.few_steps import hourly_day, only_at, telling_moments
