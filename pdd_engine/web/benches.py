@@ -15,12 +15,14 @@ from pdd_engine.model.messages import Message
 from pdd_engine.model.network import Network
 from pdd_engine.report.display import Display
 from pdd_engine.scenario.setup import Source
+from pdd_engine.web.form import FIELDS
 from pdd_engine.web.store import Work
 
 SCENARIO = "scenario.toml"  # what messages call it; there is no such file
 _IN_THE_SCENARIO = re.compile(
     rf"{re.escape(SCENARIO)}(, network|, \[\[(scheme|valve|pump)\]\] \d+)?[,:] "
 )
+_AT_A_KEY = re.compile(r"^\[+(\w+)\]+(?: 1)?, (\w+)(?=:)")
 _NO_NAME = re.compile(r"^(the|there|an?|at|it|no|junction|valve|pipe|pump|tank) ")  # nor an id
 
 
@@ -66,4 +68,10 @@ def worded(message: Message, display: Display, folder: Path) -> str:
     """Without the work's folder, or a place in a scenario file that the user never saw."""
     text = re.sub(re.escape(str(folder)) + r"[/\\]", "", display.text(message))
     text = _IN_THE_SCENARIO.sub("", text)
+    text = _AT_A_KEY.sub(_field_at, text)
     return _NO_NAME.sub(lambda found: found[0].capitalize(), text)
+
+
+def _field_at(place: re.Match[str]) -> str:
+    field = FIELDS.get(f"{place[1]}.{place[2]}")
+    return field.label if field else place[0]

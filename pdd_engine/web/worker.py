@@ -7,6 +7,7 @@ at last an `Ended`. A cancel is a Ctrl-C, which the jobs already know how to tak
 import _thread
 import os
 import signal
+import sys
 import threading
 import time
 from contextlib import suppress
@@ -14,6 +15,7 @@ from multiprocessing.connection import Connection
 from queue import SimpleQueue
 from typing import NamedTuple
 
+from numba.core.compiler_lock import global_compiler_lock
 from threadpoolctl import threadpool_limits
 
 from pdd_engine.model.errors import PddError
@@ -23,7 +25,7 @@ from pdd_engine.web.tasks import Task
 
 READY, CANCEL = "ready", "cancel"
 NICENESS = 5
-PARTING_SECONDS = 3.0
+PARTING_SECONDS, REPEAT_SECONDS = 3.0, 0.05
 
 
 class Ended(NamedTuple):
@@ -52,6 +54,10 @@ def work(server: Connection) -> None:
     _Worker(server).run()
 
 
+def _interrupt_soon() -> None:
+    threading.Timer(REPEAT_SECONDS, _thread.interrupt_main).start()
+
+
 class _Worker:
     def __init__(self, server: Connection) -> None:
         self._server = server
@@ -62,6 +68,7 @@ class _Worker:
 
     def run(self) -> None:
         signal.signal(signal.SIGINT, self._on_interrupt)
+        sys.unraisablehook = self._on_lost
         for target in (self._receive, self._send):
             threading.Thread(target=target, daemon=True).start()
         self._outbox.put(READY)
@@ -85,9 +92,21 @@ class _Worker:
 
     def _on_interrupt(self, *_: object) -> None:
         """A Ctrl-C in the terminal comes here too. That is the server's to act on."""
-        if self._is_busy and self._is_cancelled:
-            self._is_busy = False
-            raise KeyboardInterrupt
+        if not (self._is_busy and self._is_cancelled):
+            return
+        if global_compiler_lock.is_locked():  # what is half compiled would spoil the next job
+            _interrupt_soon()
+            return
+        self._is_busy = False
+        raise KeyboardInterrupt
+
+    def _on_lost(self, unraisable: "sys.UnraisableHookArgs") -> None:
+        """Python drops what is raised in a destructor or a callback."""
+        if unraisable.exc_type is KeyboardInterrupt:
+            self._is_busy = True
+            _interrupt_soon()
+        else:
+            sys.__unraisablehook__(unraisable)
 
     def _receive(self) -> None:
         with suppress(EOFError, OSError):

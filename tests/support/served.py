@@ -7,6 +7,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 from urllib.parse import quote, urlsplit
 
@@ -25,6 +26,13 @@ PLACE_ON_SCREEN = """async ([kind, id]) => {
     const { left, top } = document.querySelector(".view:last-child canvas").getBoundingClientRect();
     return [left + x, top + y];
 }"""
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE_S
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
 
 
 class Server:

@@ -10,6 +10,7 @@ from pydantic import TypeAdapter
 import pdd_engine as pdd
 from pdd_engine.report.display import Display
 from pdd_engine.web import downloads, views
+from pdd_engine.web.benches import worded
 from pdd_engine.web.desk import Desk
 from pdd_engine.web.edits import Edit
 from pdd_engine.web.opening import EXAMPLES, open_example, open_named
@@ -101,6 +102,14 @@ def test_a_faulty_form_is_refused_and_changes_nothing(store, values, cause):
     with pytest.raises(pdd.InputError, match=cause):
         edit(desk, "form", values=values)
     assert desk.work.place().last == 0
+
+
+def test_an_error_names_the_field_and_not_the_scenarios_key(store):
+    desk = desk_for(store, VILLAGE)
+    with pytest.raises(pdd.InputError) as refusal:
+        edit(desk, "form", values={"losses": "20", "service.min_pressure": "500"})
+    text = worded(refusal.value.message, Display("si"), desk.work.files)
+    assert text.startswith("Least pressure: 500 m cannot be met")
 
 
 def test_the_same_files_resume_their_work_and_changed_ones_do_not(store, tmp_path):

@@ -1,7 +1,6 @@
 """What the server refuses. Every request goes to the one that the tests have started."""
 
 import json
-import time
 from contextlib import suppress
 from urllib.parse import quote
 
@@ -11,6 +10,7 @@ from starlette.responses import PlainTextResponse
 
 from pdd_engine.web.guard import Guard
 from tests.support.files import VILLAGE, village_with, write_scenario
+from tests.support.served import wait_until
 
 
 @pytest.fixture(scope="module")
@@ -132,13 +132,6 @@ def start_upload(server, work, name, length):
 def test_too_large_an_upload_is_refused_before_it_is_sent(server, work):
     refusal = start_upload(server, work, "city.inp", 200_000_001).getresponse()
     assert (refusal.status, refusal.read()) == (413, b"city.inp is over the limit of 200 MB.")
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def test_an_upload_that_is_cut_off_leaves_nothing(server, work):

@@ -3,7 +3,7 @@
 // The network's map, in the report and in `pdd serve`: one case, or two in step.
 // `options` are for the latter: `fills` its box and takes the wheel, `onPick`, `onLayer`, `onTime`.
 function networkMap(root, map, options = {}) {
-  const [REACH, FRAME_MS, SETTLE_MS] = [14, 250, 120];
+  const [REACH, HEADING, FRAME_MS, SETTLE_MS] = [14, 60, 250, 120];
   const find = (selector) => root.querySelector(selector);
   const geometry = mapGeometry(map);
   const [camera, values] = [mapCamera(geometry), mapValues(map)];
@@ -30,12 +30,19 @@ function networkMap(root, map, options = {}) {
     return `Lowest ${shown.lowest[state.time]} at ${map.nodes[node]}`;
   }
 
+  // Two views of a wide network are larger one above the other.
+  function arrange(box) {
+    const scaleIn = (across, down) => Math.min(box.clientWidth / across / geometry.wide, (box.clientHeight / down - HEADING) / geometry.high);
+    box.classList.toggle("stacked", views.length > 1 && scaleIn(1, 2) > scaleIn(2, 1));
+  }
+
   function draw() {
     const { panes, layer, time, selected, trail } = state;
     const markers = panes.map(({ shown }) => markersOf(shown));
     drawLegend(layer, panes.map(({ shown }) => shown), markers.flat());
     find(".clock").style.visibility = layer.still ? "hidden" : "";
     find("#now").textContent = `${map.times[time]} h`;
+    if (options.fills) arrange(find(".views"));
     panes.forEach(({ shown, heading }, n) => {
       views[n].name(heading, noteOn(shown));
       views[n].draw({ colours: values.coloursOf(shown, layer, time), markers: markers[n], selected, trail });
