@@ -26,6 +26,7 @@ from numba.core.typing.templates import Signature
 
 from pdd_engine.engines.compiler.columns import ADDRESS
 from pdd_engine.engines.compiler.references import NUMBERS, Packed, Reference
+from pdd_engine.model.errors import ComputationError
 from pdd_engine.model.progress import announce
 
 FAST_MATH = {"contract"}  # sums keep their order, so that lanes give what a case alone does
@@ -162,14 +163,20 @@ class Routine:
             "no_cfunc_wrapper": True,
             "_nrt": False,
         }
+        if vars(numba.config)["DISABLE_JIT"]:
+            raise ComputationError("the native engine has to be compiled. Unset NUMBA_DISABLE_JIT.")
         try:
-            self.dispatcher: Any = numba.njit(cache=True, **options)(self._function)
+            dispatcher: Any = numba.njit(cache=True, **options)(self._function)
         except RuntimeError:  # neither the installation nor the user's cache folder can be written
-            self.dispatcher = numba.njit(**options)(self._function)
-        with event.install_listener("numba:compile", _CompileNotice()):
-            self.dispatcher.compile(self.signature)
-        (compiled,) = self.dispatcher.overloads.values()
-        return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+            dispatcher, compiled = numba.njit(**options)(self._function), None
+        else:
+            compiled = _from_cache(dispatcher, self.signature)
+        if compiled is None:
+            with event.install_listener("numba:compile", _CompileNotice()):
+                dispatcher.compile(self.signature)
+            (compiled,) = dispatcher.overloads.values()
+        self._library = compiled.library  # which owns the code
+        return self._library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
     def _load_for_kernel(self) -> None:
         try:
@@ -209,6 +216,14 @@ class Routine:
         with builder.if_then(status.is_error, likely=False):
             convention.return_status_propagate(builder, status)
         return value
+
+
+def _from_cache(dispatcher: Any, signature: Signature) -> Any:
+    """numba's own way first imports all that it can compile, which takes a fifth of a second."""
+    try:
+        return dispatcher._cache._load_overload(signature, dispatcher.targetctx)
+    except OSError:  # on Windows, while another process writes there
+        return None
 
 
 class _CompileNotice(event.Listener):

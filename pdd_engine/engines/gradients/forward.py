@@ -21,8 +21,9 @@ from scipy import sparse
 
 from pdd_engine.engines.blocks import Blocks
 from pdd_engine.engines.case import Case, Watch
+from pdd_engine.engines.gradients.filling import carry_through_tanks
 from pdd_engine.engines.gradients.laws import loop_closure, nodes_of_laws, setting_shares
-from pdd_engine.engines.gradients.tanks import TankChain, carry_through_tanks
+from pdd_engine.engines.gradients.tanks import TankChain
 from pdd_engine.engines.native import engine as native
 from pdd_engine.engines.native.response import (
     TOTALS,

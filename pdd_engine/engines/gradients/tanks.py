@@ -9,8 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pdd_engine.engines.jit import entry
-from pdd_engine.model.arrays import FloatArray, IntArray
+from pdd_engine.model.arrays import FloatArray
 from pdd_engine.model.result import ENDED_BY_CLOCK, Result
 
 LEAST_AREA = 1e-12  # m²
@@ -23,50 +22,6 @@ def level_per_volume(result: Result) -> FloatArray:
     limits = np.array([(tank.min_level, tank.max_level) for tank in result.network.tanks])
     free = (np.abs(result.tanks["level"][:, :, None] - limits) > AT_LIMIT).all(axis=2)
     return np.where(free, 1 / np.maximum(result.tanks["area"], LEAST_AREA), 0.0)
-
-
-def carry_through_tanks(
-    result: Result, inflows: FloatArray, levels: slice, moves: FloatArray, delay: FloatArray
-) -> None:
-    """For all parameters at once: fill the tanks' `levels` in `moves`, and each step's `delay`."""
-    series = np.diff(result.times), result.steps["ended_by"], result.tanks["inflow"]
-    seconds, cause, inflow = map(np.array, series)  # copies, which numba always types alike
-    per_volume, volume = level_per_volume(result), np.zeros_like(moves[0, levels])
-    inflows = np.ascontiguousarray(inflows)
-    _carry(seconds, cause, inflow, per_volume, inflows, levels.start, moves, delay, volume)
-
-
-@entry
-def _carry(
-    seconds: IntArray,
-    cause: IntArray,
-    inflow: FloatArray,
-    per_volume: FloatArray,
-    inflows: FloatArray,
-    first_level: int,
-    moves: FloatArray,
-    delay: FloatArray,
-    volume: FloatArray,
-) -> None:
-    """Differentiate V' = V + q·Δt, where a tank that ends a step fixes V' and frees Δt."""
-    tanks, parameters = volume.shape
-    for k in range(len(seconds)):
-        for t in range(tanks):
-            for d in range(moves.shape[1]):
-                filling = seconds[k] * inflows[k, t, d]
-                for p in range(parameters):
-                    volume[t, p] += filling * moves[k, d, p]
-        if cause[k] != ENDED_BY_CLOCK:
-            for p in range(parameters):
-                sooner = volume[cause[k], p] / inflow[k, cause[k]] if cause[k] >= 0 else 0.0
-                delay[k + 1, p] = delay[k, p] - sooner
-        for t in range(tanks):
-            for p in range(parameters):
-                held = volume[t, p] + inflow[k, t] * (delay[k + 1, p] - delay[k, p])
-                volume[t, p] = held if per_volume[k + 1, t] > 0 else 0.0
-                # Euler's method is unstable for tanks that are closely joined, and so is this.
-                level = volume[t, p] * per_volume[k + 1, t]
-                moves[k + 1, first_level + t, p] = min(max(level, -STEEPEST), STEEPEST)
 
 
 class TankChain:
