@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -113,16 +112,13 @@ def measured(*arguments, rounds=3):
 
 
 def process_time(arguments, rounds=5, **environment):
+    """The CPU seconds of a new Python."""
     times = []
     for _ in range(rounds):
-        start = time.perf_counter()
-        subprocess.run(
-            [sys.executable, *arguments],
-            check=True,
-            capture_output=True,
-            env=os.environ | environment,
-        )
-        times.append(time.perf_counter() - start)
+        start = sum(os.times()[2:4])
+        command = [sys.executable, *arguments]
+        subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
+        times.append(sum(os.times()[2:4]) - start)
     return min(times)
 
 
