@@ -66,6 +66,7 @@ def slider_row(browser, name, valve, highest, folder):
     today = peer(file_for(name, LEAKAGE, folder)).daily(EMITTER_FLOW)
     with Server(folder / "work", scenario) as server:
         page = Page(browser, server)
+        page.press("SI")
         page.press(f"Set {valve}")
         page.wait_for_checks()
         for setting in (highest - STEP * np.arange(MOVES)).tolist():
@@ -80,7 +81,7 @@ def slider_row(browser, name, valve, highest, folder):
         assert page.complaints == []
         page.context.close()
     ours, theirs, errors, repainted = np.array(rounds).T
-    assert repainted.any()
+    assert repainted.any() and errors.max() < 1e-3
     times = np.median(ours), ours.max(), np.median(theirs)
     ratio = np.median(ours) / np.median(theirs)
     return pdd.load(name).name, *(f"{t:.0f}" for t in times), f"{ratio:.2f}", f"{errors.max():.0e}"
