@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 from pdd_engine.files.tables import KeyName, MeasurementTable, TableFormat, read_table
@@ -105,6 +105,7 @@ def loggers_view(work: Work, document: Document, display: Display) -> dict[str, 
     return {
         "files": [_file_view(work, document, name, display) for name in document.loggers],
         "totals": totals_view(work, document, display),
+        "choices": _choices(),
         "fit": Calibrate.model_validate(document.scenario.get("calibrate", {})).fit,
         "usable": any(each["quantity"] in LOGGED for each in document.measurement_tables()),
         "markers": [
@@ -141,6 +142,14 @@ def _file_view(work: Work, document: Document, name: str, display: Display) -> d
         "answers": answers,
         "columns": columns,
     }
+
+
+@cache
+def _choices() -> dict[str, list[str]]:
+    """For each key of a table's format that has only a few values."""
+    keys = TableFormat.model_json_schema()["properties"]
+    forms = ((key, form) for key, each in keys.items() for form in each.get("anyOf", [each]))
+    return {key: form["enum"] for key, form in forms if "enum" in form}
 
 
 def _asked_keys(message: Message) -> list[str]:

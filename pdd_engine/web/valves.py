@@ -57,8 +57,10 @@ def duties_view(trial: Trial | None, display: Display) -> dict[str, Any]:
 
 
 def _note(duty: Duty, display: Display) -> str:
+    if duty.is_closed_pipe:
+        return "Stays shut, and so counts as a closed pipe. If that is not meant, raise or turn it."
     if duty.idle_state == "shut":
-        return "Stays shut: another feed holds its outlet higher, or it faces the wrong way."
+        return "Stays shut: another feed holds its outlet higher."
     if duty.idle_state == "open":
         return "Stays at full speed." if duty.is_pump else "Stays wide open at this setting."
     flows = display.number(duty.min_flow_l_s, "L/s"), display.quantity(duty.max_flow_l_s, "L/s")

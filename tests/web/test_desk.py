@@ -15,6 +15,7 @@ from pdd_engine.web.desk import Desk
 from pdd_engine.web.edits import Edit
 from pdd_engine.web.opening import EXAMPLES, open_example, open_named
 from pdd_engine.web.store import Store
+from pdd_engine.web.tasks import Suggest
 from tests.support.files import TOWN, VILLAGE, village_with, write_scenario
 
 
@@ -64,6 +65,16 @@ def test_every_control_gives_the_figures_and_rules_of_its_bundle(store, tmp_path
         assert tiles(shown[name])["Lowest pressure"] == f"{scheme['min_pressure_m']:.2f}"
     rules = [rule for rule, *_ in shown["fixed"]["figures"]["checklist"]]
     assert rules == [check["rule"] for check in summary["checklist"]]
+
+
+def test_the_suggested_valve_is_that_of_pdd_place(store, tmp_path):
+    scenario, so_far = write_scenario(tmp_path, VILLAGE), []
+    document = (work := open_named(store, str(scenario))).document()
+    (found,) = Suggest(work, document, count=1).run(so_far.append).found
+    (placed,) = pdd.place(scenario, valves=1).summary["placement"]
+    assert {each.name: each.setting for each in found.alternative.regulators} == placed["settings"]
+    assert found.leakage_saving_m3_day == placed["leakage_saving_m3_day"]
+    assert so_far[-1].leakage_saving_m3_day == pytest.approx(found.leakage_saving_m3_day, rel=0.01)
 
 
 def test_a_valve_of_the_file_starts_as_it_is(store, tmp_path):
@@ -133,6 +144,19 @@ def test_an_alternative_whose_valve_is_turned_is_left_out_by_name(store, tmp_pat
     edit(desk, "turn", name="P5")
     assert [scheme["name"] for scheme in scenario_of(desk)["scheme"]] == ["Alternative 2"]
     assert '"Alternative 1"' in downloads.left_out(desk.work.document())[0]
+
+
+def test_a_logger_file_that_is_in_doubt_is_asked_about(store):
+    desk, rows = desk_for(store, VILLAGE), (f"03/04/2024 0{hour}:00;3,{hour}" for hour in range(9))
+    name = desk.work.keep_bytes("\n".join(["Zeit;Druck J8 (bar)", *rows]).encode(), "synthetic.csv")
+    edit(desk, "logger", file=name)
+    asking = views.view(desk, loggers := views.Looking(tab="loggers"))["loggers"]
+    assert asking["files"][0]["answers"] == {"date_order": ""}
+    assert "day-first" in asking["choices"]["date_order"]
+    edit(desk, "answer", file=name, values={"date_order": "day-first"})
+    assert "03 Apr 2024" in views.view(desk, loggers)["loggers"]["files"][0]["span"]
+    (measurement,) = scenario_of(desk)["measurement"]
+    assert (measurement["at"], measurement["date_order"]) == ("J8", "day-first")
 
 
 def test_damaged_work_says_so_and_is_still_listed(store):

@@ -59,13 +59,14 @@ function columnLine(file, { name, spread, hasUnit, placed, quantity, at, unit })
   );
 }
 
-function answerField(file, [key, value]) {
-  const input = make("input", { type: "text", value, name: key });
-  input.onchange = () => edit({ kind: "answer", file, values: { [key]: input.value } });
+function answerField(file, [key, value], choices) {
+  const answer = (text) => edit({ kind: "answer", file, values: { [key]: text } });
+  const typed = () => make("input", { type: "text", value, ariaLabel: key, onchange: ({ target }) => answer(target.value) });
+  const input = choices[key] ? select(key, ["", ...choices[key]].map((each) => [each, each]), value, answer) : typed();
   return make("label", { className: "sensor" }, key, input);
 }
 
-function fileSection({ name, span, error, notes = [], answers, columns }) {
+function fileSection({ name, span, error, notes = [], answers, columns }, choices) {
   const remove = button("Remove", () => edit({ kind: "forget", file: name }), { className: "plain", ariaLabel: `Remove ${name}` });
   return make(
     "section",
@@ -73,7 +74,7 @@ function fileSection({ name, span, error, notes = [], answers, columns }) {
     row(make("h3", {}, name), remove),
     span && note(span),
     error && alertBox("", [error], "alert failure"),
-    ...Object.entries(answers).map((answer) => answerField(name, answer)),
+    ...Object.entries(answers).map((answer) => answerField(name, answer, choices)),
     notes.length > 0 && make("details", {}, make("summary", {}, `How it was read (${notes.length})`), alertBox("", notes, "remarks")),
     make("ul", { className: "columns" }, ...columns.map((column) => columnLine(name, column))),
   );
@@ -100,7 +101,7 @@ function panel(loggers) {
     button("Choose a file", chooseFiles),
   );
   if (!loggers.files.length) return [drop];
-  return [note("Check each match: some are guessed from the headings."), ...loggers.files.map(fileSection), drop, ...fitting(loggers)];
+  return [note("Check each match: some are guessed from the headings."), ...loggers.files.map((file) => fileSection(file, loggers.choices)), drop, ...fitting(loggers)];
 }
 
 export async function showLoggers({ loggers, calibration }) {
