@@ -97,3 +97,18 @@ def test_water_left_in_a_tank_is_booked_at_what_it_took_to_pump(tmp_path):
 def test_a_reserve_needs_the_rule_that_uses_it(tmp_path):
     with pytest.raises(pdd.InputError, match="tank_reserve is for"):
         run(tmp_path, "link", storage="end", tank_reserve=0.3)
+
+
+@pytest.mark.parametrize(("pipe", "state"), [("two", "broken"), ("spare", "kept")])
+def test_a_tank_that_is_taken_out_of_use_is_named(tmp_path, pipe, state):
+    """Pipe "two" is the only one of T2."""
+    network = write_two_tanks(tmp_path)
+    network.write_text(network.read_text().replace("[PIPES]", "[PIPES]\nspare L M 2500 25 120"))
+    scheme = {"name": "shut", "close": [pipe]}
+    service = {"min_pressure": 5, "tank_reserve": "5%"}
+    summary = pdd.run(write_scenario(tmp_path, network, scheme=[scheme], service=service)).summary
+    (check,) = [each for each in summary["checklist"] if each["rule"] == "Tanks and pumps"]
+    assert check["state"] == state
+    assert any("1 tank any more (T2)" in each for each in summary["warnings"]) == (
+        state == "broken"
+    )

@@ -8,6 +8,7 @@ from pdd_engine.model.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from pdd_engine.report.cases.outcome import CasesOutcome
 from pdd_engine.report.cases.summary import CasesSummary, Check, SchemeSummary
 from pdd_engine.scenario.setup import Setup
+from pdd_engine.schemes.age.stagnation import idle_tanks
 from pdd_engine.schemes.age.study import BREACH
 from pdd_engine.schemes.other_hours import other_times
 from pdd_engine.schemes.sizing.advice import shortcomings
@@ -43,7 +44,8 @@ def checklist(
         yield _judged("Fire flow at other hours", scheme.fire_at_other_hours, tried)
     yield _age(setup, scheme, of(AGE))
     if setup.source.network.tanks or of(TANKS):
-        yield _judged("Tanks and pumps", of(TANKS) + drained, _storage(setup, solved))
+        idle = idle_tanks(setup.baseline.result, solved.result)
+        yield _judged("Tanks and pumps", of(TANKS) + drained + idle, _storage(setup, solved))
     if any(site.has_limits for site in solved.plan.sites):
         yield _judged("Valve limits", of(VALVES), phrase("each valve stays within those given"))
     yield _judged("Controllers", scheme.unbuildable_because, _controllers(scheme))

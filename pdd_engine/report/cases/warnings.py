@@ -14,6 +14,7 @@ from pdd_engine.model.messages import (
 from pdd_engine.model.result import Result
 from pdd_engine.report.cases.summary import SchemeSummary
 from pdd_engine.scenario.setup import Setup
+from pdd_engine.schemes.age.stagnation import idle_tanks
 from pdd_engine.schemes.age.study import only_ages
 from pdd_engine.schemes.binding import what_binds
 from pdd_engine.schemes.duty import closed_in_effect
@@ -69,6 +70,8 @@ def scheme_warnings(setup: Setup, solved: Solved, summary: SchemeSummary) -> Ite
             scheme=scheme,
             pipes=listing(pipes),
         )
+    for harm in () if solved.violations else idle_tanks(before, solved.result):
+        yield message(harm.kind, 'Under "{name}", {harm}.', name=solved.name, harm=harm)
     if summary.dropped_valves:
         yield message(
             "valve_dropped",

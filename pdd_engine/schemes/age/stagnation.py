@@ -3,6 +3,8 @@
 import numpy as np
 
 from pdd_engine.model.arrays import FloatArray
+from pdd_engine.model.errors import counted, listing
+from pdd_engine.model.messages import Message, message
 from pdd_engine.model.network import NodeKind
 from pdd_engine.model.result import Result
 from pdd_engine.model.units import FLOW_UNITS, SECONDS_PER_DAY
@@ -24,6 +26,24 @@ def idle_inlets(before: Result, solved: Solved) -> tuple[str, ...]:
     was, now = _mean_flow(before), _mean_flow(solved.result)[: len(links)]
     fed = was > FED * before.daily.input_m3_day / SECONDS_PER_DAY
     return tuple(links.id[inlet & fed & (now < IDLE * was)])
+
+
+def idle_tanks(before: Result, after: Result) -> list[Message]:
+    """A sentence for the tanks that filled and emptied, and now stand still, if there are any."""
+    was, now = (result.weights @ np.abs(result.tanks["inflow"]) for result in (before, after))
+    used = was > FED * before.daily.input_m3_day / SECONDS_PER_DAY
+    nodes = np.array([tank.node for tank in before.network.tanks], np.int64)
+    if not len(idle := nodes[used & (now < IDLE * was)]):
+        return []
+    return [
+        message(
+            "idle_tank",
+            "next to no water passes through {tanks} any more ({ids}), so the store goes stale and "
+            "may not reach customers in a failure",
+            tanks=counted(len(idle), "tank"),
+            ids=listing(before.network.nodes.id[idle]),
+        )
+    ]
 
 
 def stagnant_mains(before: Result, after: Result) -> tuple[str, ...]:
