@@ -3,6 +3,9 @@
 The jobs of a team take turns. Each has a thread, which only keeps its place: one runs until it
 asks for a solution, then the next, and when all have asked, their cases are solved side by side.
 Teams are made by position, so answers do not depend on the workers or on their timing.
+
+A job must hold no lock when it calls `solve`, or its team could wait for ever. In Python 3.11 a
+`cached_property` is one.
 """
 
 import threading
