@@ -23,7 +23,8 @@ from tests.support import twin as twins
 from tests.support.twin import HOUR, HOURLY_USE, TOWN, Twin
 
 # Each number is a seed. Try changes to the method on other numbers than these.
-TWINS, MORE_IF_SHUT = range(3000, 3150), range(3150, 3450)
+TWINS, MORE_TWINS = range(3000, 3150), range(3150, 3450)
+OF_MORE_TWINS = ("shut valve", "several")
 FAULTS = ("roughness", "demand", "night use", "shut valve", "clustered leaks")
 FAULTS += ("offset", "clock", "meter")
 KINDS = ("none", *FAULTS, "several")
@@ -214,7 +215,7 @@ def report(rows):
 def main(log=None):
     lines = log.read_text(encoding="utf-8").splitlines() if log and log.exists() else []
     rows = {row["number"]: row for row in map(json.loads, lines)}
-    numbers = [*TWINS, *(number for number in MORE_IF_SHUT if kind_of(number) == "shut valve")]
+    numbers = [*TWINS, *(number for number in MORE_TWINS if kind_of(number) in OF_MORE_TWINS)]
     for number in (number for number in numbers if number not in rows):
         with tempfile.TemporaryDirectory() as name:
             rows[number] = trial(Path(name), number)
