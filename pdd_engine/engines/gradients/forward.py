@@ -136,7 +136,7 @@ class Sensitivity:
     def chain(self, steps: IntArray, local: FloatArray) -> sparse.csr_array:
         """From derivatives by the directions of some steps to derivatives by the parameters.
 
-        A long run leaves out what comes through the tanks: see `whole_row`.
+        A long run leaves out what comes through the tanks: see `whole_rows`.
         """
         count, directions = local.shape
         columns = (steps[:, None] * directions + np.arange(directions)).ravel()
@@ -144,12 +144,8 @@ class Sensitivity:
         shape = count, self.inputs.shape[0]
         return sparse.csr_array((local.ravel(), columns, starts), shape) @ self.inputs
 
-    def whole_row(self, step: int, local: FloatArray) -> FloatArray:
-        """One row of `chain`, with all that the tanks carry to it."""
-        return self.whole_rows(np.array([step]), local[None])[0]
-
     def whole_rows(self, steps: IntArray, local: FloatArray) -> FloatArray:
-        """Several, which a long run carries back through the tanks together."""
+        """Rows of `chain`, with all that the tanks carry to them."""
         if not self._has_tanks:
             return self.chain(steps, local).toarray()
         if not self.is_long:

@@ -29,12 +29,11 @@ def rows_by_values(
         return matrix
     if sensitivity.is_long:
         chosen = _following_a_tank(sensitivity, local, slack)
-        whole = np.array([sensitivity.whole_row(steps[row], local[row]) for row in chosen])
     else:
         chosen = _swayed_through_tanks(sensitivity, steps, local, matrix)
-        whole = np.einsum("rd,rdp->rp", local[chosen], sensitivity.moves[steps[chosen]])
     if not len(chosen):
         return matrix
+    whole = sensitivity.whole_rows(steps[chosen], local[chosen])
     places = np.ones(len(chosen)), (chosen, np.arange(len(chosen)))
     lacking = sparse.csr_array(whole) - matrix[chosen]
     return matrix + sparse.csr_array(places, (count, len(chosen))) @ lacking
