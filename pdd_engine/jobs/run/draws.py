@@ -23,7 +23,7 @@ from pdd_engine.valves.stored_energy import StoredEnergy, energy_saving
 
 SPAN_95 = 2 * float(ndtri(0.975))  # the width of a 95 % interval, in standard deviations
 AMOUNTS = ("unit_loss", "share", "volume")
-# The order fixes each quantity's random numbers, so that adding one leaves the others' alone.
+# Adding a quantity, or changing their order, changes the draws that a seed gives.
 _RANGES = {
     "n1": (0.05, 3.0),
     **dict.fromkeys(AMOUNTS, (0.0, np.inf)),
