@@ -64,9 +64,9 @@ class Column(types.IterableType):
 class _Pack(types.Type):
     """The place of a pack's first element, and the lanes that may be written."""
 
-    def __init__(self, width: int) -> None:
-        self.width, self.count = width, PACK // width
-        super().__init__(f"pack_{width}")
+    def __init__(self, width: int, is_masked: bool) -> None:
+        self.width, self.count, self.is_masked = width, PACK // width, is_masked
+        super().__init__(f"pack_{width}_{is_masked}")
 
 
 class _Places(types.Type):
@@ -97,7 +97,7 @@ def column_form(column: Column) -> Any:
 
 
 def _mask_form(width: int) -> Any:
-    return ir.VectorType(ir.IntType(1), max(width, 1))
+    return ir.VectorType(WORD, max(width, 1))
 
 
 _model(Column, column_form)
@@ -194,15 +194,21 @@ def _type_setitem(column: types.Type, index: Any, value: types.Type) -> Signatur
     return types.none(column, index, Vector(column.element, PACK, index.width))
 
 
+def _blended(builder: Any, mask: Any, new: Any, old: Any) -> Any:
+    """`new` in the lanes whose mask is all ones, and `old` in the others."""
+    mask = shuffled(builder, mask, [i % mask.type.count for i in range(PACK)])
+    new_bits, old_bits = builder.bitcast(new, mask.type), builder.bitcast(old, mask.type)
+    changed = builder.and_(builder.xor(new_bits, old_bits), mask)
+    return builder.bitcast(builder.xor(old_bits, changed), new.type)
+
+
 def _setitem(context: Any, builder: Any, signature: Signature, values: list[Any]) -> Any:
     (column, index, given), (array, at, value) = signature.args, values
     if isinstance(index, _Pack):
         address = _address(context, builder, column, array, builder.extract_value(at, 0))
-        if index.width > 1:
-            lanes = [i % index.width for i in range(PACK)]
+        if index.is_masked:
             before = _load(context, builder, column.element, address, PACK)
-            mask = shuffled(builder, builder.extract_value(at, 1), lanes)
-            value = builder.select(mask, value, before)
+            value = _blended(builder, builder.extract_value(at, 1), value, before)
     else:
         address = _address(context, builder, column, array, at)
         if not isinstance(given, Vector):
@@ -228,13 +234,29 @@ def packs(array: Any, lanes: Any) -> Iterator[int]:
 
 
 def _type_packs(column: Column, lanes: types.Type) -> Signature:
+    if isinstance(lanes, types.Boolean):  # the same for all, so nothing needs masking
+        return _Walk(column, _Pack(column.width, False))(column, types.boolean)
     mask = Vector(types.boolean, column.width, column.width)
-    return _Walk(column, _Pack(column.width))(column, mask)
+    return _Walk(column, _Pack(column.width, True))(column, mask)
+
+
+def _as_words(builder: Any, lanes: Any) -> Any:
+    """A mask of whole words, which LLVM cannot see through.
+
+    Otherwise it would choose AVX2's masked stores, which on AMD's processors take longer than the
+    formulas whose results they store.
+    """
+    words = builder.sext(lanes, _mask_form(lanes.type.count))
+    each = (builder.extract_element(words, WORD(lane)) for lane in range(lanes.type.count))
+    hidden = ir.FunctionType(WORD, [WORD])
+    return gathered(builder, [builder.asm(hidden, "", "=r,0", [word], False) for word in each])
 
 
 @lower_builtin("getiter", Column)
 def _start_walk(context: Any, builder: Any, signature: Signature, values: list[Any]) -> Any:
-    mask = values[1] if len(values) > 1 else _mask_form(signature.args[0].width)(None)
+    mask = _mask_form(signature.args[0].width)(None)
+    if isinstance(signature.args[-1], Vector):
+        mask = _as_words(builder, values[1])
     return _struct(builder, [values[0], cgutils.alloca_once_value(builder, WORD(0)), mask])
 
 

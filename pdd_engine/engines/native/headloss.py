@@ -24,10 +24,9 @@ LOG10_OF_2 = math.log10(2)
 
 
 @inline
-def pipe_loss(pipes: Pipes, flows: Flows, k: int) -> tuple[float, float, float]:
-    """The loss, d loss / d flow, and how far that slope exceeds loss / flow."""
-    flow = flows.flow[k]
-    size = max(abs(flow), TRICKLE)
+def pipe_slopes(pipes: Pipes, flows: Flows, k: int) -> tuple[float, float]:
+    """Loss / flow, and d loss / d flow."""
+    size = max(abs(flows.flow[k]), TRICKLE)
     # Friction loss over flow. Locally the loss grows as flow^exponent.
     if pipes.friction == Friction.HAZEN_WILLIAMS.value:
         per_flow = pipes.resistance[k] * power(size, HAZEN_WILLIAMS_EXPONENT - 1)
@@ -41,9 +40,12 @@ def pipe_loss(pipes: Pipes, flows: Flows, k: int) -> tuple[float, float, float]:
     if anywhere(slope < LEAST_GRADIENT):  # so slow a flow has a loss in proportion to it
         per_flow = where(slope < LEAST_GRADIENT, LEAST_GRADIENT / exponent, per_flow)
         slope = where(slope < LEAST_GRADIENT, per_flow, slope)
-    minor, closed = pipes.minor[k] * size, flows.status[k] <= Status.CLOSED.value
-    chord, gradient = where(closed, SHUT, per_flow + minor), where(closed, SHUT, slope + 2 * minor)
-    return chord * flow, gradient, gradient - chord
+    minor = pipes.minor[k] * size
+    chord, gradient = per_flow + minor, slope + 2 * minor
+    closed = flows.status[k] <= Status.CLOSED.value
+    if anywhere(closed):
+        chord, gradient = where(closed, SHUT, chord), where(closed, SHUT, gradient)
+    return chord, gradient
 
 
 @inline

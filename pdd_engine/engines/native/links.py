@@ -11,7 +11,7 @@ from pdd_engine.engines.compiler.columns import packs, place
 from pdd_engine.engines.compiler.vectors import sum_by_lane, where
 from pdd_engine.engines.jit import inline, kernel, sweep
 from pdd_engine.engines.native.devices import device_loss
-from pdd_engine.engines.native.headloss import pipe_loss
+from pdd_engine.engines.native.headloss import TRICKLE, pipe_slopes
 from pdd_engine.engines.native.records import MEASURING
 from pdd_engine.engines.native.state import CLOSED_CONDUCTANCE, Hydraulics
 from pdd_engine.engines.native.status import CLOSED
@@ -32,14 +32,18 @@ def _head_gap(hydraulics: Hydraulics, k: int, loss: float) -> float:
 
 
 @inline
-def _linearise_pipe(hydraulics: Hydraulics, k: int, use_chords: bool) -> tuple[float, float]:
-    """Returns g, and the size of the head gap."""
+def _linearise_pipe(hydraulics: Hydraulics, k: int, chords: float) -> tuple[float, float]:
+    """`chords` is 1 or 0. Returns g, and the size of the head gap."""
     flows = hydraulics.flows
-    loss, gradient, curvature = pipe_loss(hydraulics.pipes, flows, k)
+    flow = flows.flow[k]
+    chord, gradient = pipe_slopes(hydraulics.pipes, flows, k)
+    loss = chord * flow
     gap = _head_gap(hydraulics, k, loss)
-    ratio = where(use_chords & (loss != 0), min(max(1 + gap / loss, 0.0), STEEPEST_CHORD), 1.0)
-    conductance = 1 / (gradient + curvature * (math.sqrt(ratio) - 1))
-    flows.conductance[k], flows.balanced_flow[k] = conductance, flows.flow[k] + conductance * gap
+    # The slope is chord + (gradient − chord) · √(drop / loss), here with one division.
+    size = max(abs(loss), TRICKLE)
+    product = min(max(size * size + chords * gap * loss, 0.0), STEEPEST_CHORD * size * size)
+    conductance = size / (chord * size + (gradient - chord) * math.sqrt(product))
+    flows.conductance[k], flows.balanced_flow[k] = conductance, flow + conductance * gap
     return conductance, abs(gap)
 
 
@@ -48,10 +52,10 @@ def linearise_pipes(hydraulics: Hydraulics) -> None:
     """The last pack runs on into the devices, so `linearise_devices` has to follow."""
     progress, resistance = hydraulics.progress, hydraulics.pipes.resistance
     due = (progress.stage == MEASURING) & ~hydraulics.run.pipes_current
-    use_chords = progress.use_chords
+    chords = where(progress.use_chords, 1.0, 0.0)
     mismatch = total = head_error = 0.0
     for k in packs(resistance, due):
-        conductance, gap = _linearise_pipe(hydraulics, k, use_chords)
+        conductance, gap = _linearise_pipe(hydraulics, k, chords)
         is_pipe = place(k) < len(resistance)
         mismatch += where(is_pipe, conductance * gap, 0.0)
         total += where(is_pipe, abs(hydraulics.flows.flow[k]), 0.0)
@@ -77,7 +81,8 @@ def renew_pipes(hydraulics: Hydraulics) -> None:
 
 @kernel
 def _renew_pipe(hydraulics: Hydraulics, k: int) -> None:
-    conductance, gap = _linearise_pipe(hydraulics, k, hydraulics.progress.use_chords)
+    chords = where(hydraulics.progress.use_chords, 1.0, 0.0)
+    conductance, gap = _linearise_pipe(hydraulics, k, chords)
     hydraulics.progress.link_error += conductance * gap
 
 

@@ -73,7 +73,8 @@ def _update_term(hydraulics: Hydraulics, t: int, due: int, is_first: bool) -> tu
     """Returns how far it is from what the last linear step took it to be, and what it draws."""
     terms, draws, rise = hydraulics.terms, hydraulics.draws, hydraulics.matrix.rise
     head, elevation = hydraulics.flows.head, hydraulics.graph.elevation
-    consumed, predicting = terms.role[t] >= Role.CONSUMPTION.value, hydraulics.progress.predicting
+    consumed = terms.role[t] >= Role.CONSUMPTION.value
+    followed = where(hydraulics.progress.predicting, 1.0, 0.0)  # of the last change of heads
     total = draws.consumption if consumed else draws.leakage
     total_slope = draws.consumption_slope if consumed else draws.leakage_slope
     backflow = 1.0 if terms.role[t] == Role.EMITTER.value else 0.0
@@ -82,21 +83,28 @@ def _update_term(hydraulics: Hydraulics, t: int, due: int, is_first: bool) -> tu
     mismatch = drawn = 0.0
     for j in packs(total, due):
         pressure, last_point = head[j] - elevation[j], points[j]
-        predicted = flows[j] + where(predicting, slopes[j] * rise[j], 0.0)
-        crossed = (pressure * last_point < 0) & (predicted * last_point > 0)
-        point = where(crossed, last_point * RETREAT, pressure)
-        size = min(max(abs(point), LEAST_PRESSURE), HIGHEST_PRESSURE)
-        per_pressure = coefficient[j] * power(size, exponent[j] - 1)
-        per_pressure *= where(point > 0, 1.0, backflow)
-        point, slope = where(point > 0, size, -size), exponent[j] * per_pressure
-        extension = slope * (pressure - point)
-        flow = per_pressure * point + extension
+        predicted = flows[j] + followed * slopes[j] * rise[j]
+        point = size = pressure
+        direction = 1.0
+        is_near_zero = min(pressure, last_point) < LEAST_PRESSURE
+        is_unusual = anywhere(is_near_zero | (pressure > HIGHEST_PRESSURE))
+        if is_unusual:
+            crossed = (pressure * last_point < 0) & (predicted * last_point > 0)
+            point = where(crossed, last_point * RETREAT, pressure)
+            size = min(max(abs(point), LEAST_PRESSURE), HIGHEST_PRESSURE)
+            point, direction = where(point > 0, size, -size), where(point > 0, 1.0, backflow)
+        per_pressure = coefficient[j] * direction * power(size, exponent[j] - 1)
+        flow, slope = per_pressure * point, exponent[j] * per_pressure
+        if is_unusual:
+            extension = slope * (pressure - point)
+            flow += extension
+            mismatch += where(pressure * point < 0, abs(extension), 0.0)
         points[j], flows[j], slopes[j] = point, flow, slope
         if is_first:
             total[j], total_slope[j] = flow, slope
         else:
             total[j], total_slope[j] = total[j] + flow, total_slope[j] + slope
-        mismatch += abs(flow - predicted) + where(crossed, abs(extension), 0.0)
+        mismatch += abs(flow - predicted)
         drawn += flow
     return sum_by_lane(mismatch), sum_by_lane(drawn)
 

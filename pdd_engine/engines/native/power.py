@@ -4,9 +4,13 @@ The relative error is below 1e-11. Arguments must be positive and finite.
 """
 
 import math
+from collections.abc import Callable
+
+import numpy as np
 
 from pdd_engine.engines.compiler.vectors import bits_of, from_bits
 from pdd_engine.engines.jit import inline
+from pdd_engine.model.arrays import FloatArray
 
 LN2 = math.log(2)
 _MANTISSA_BITS = 52
@@ -18,30 +22,41 @@ _WHOLE = 1.5 * 2.0**_MANTISSA_BITS
 _WHOLE_BITS = bits_of(_WHOLE)
 
 
+def _fitted(function: Callable, low: float, high: float, terms: int) -> tuple[float, ...]:
+    """The polynomial through Chebyshev's points, which needs fewer terms than Taylor's series."""
+    x = low + (high - low) * (1 + np.cos(np.pi * (np.arange(terms) + 0.5) / terms)) / 2
+    return tuple(np.linalg.solve(np.vander(x, increasing=True), function(x)).tolist())
+
+
+def _log2_over_s(s_squared: FloatArray) -> FloatArray:
+    s = np.sqrt(s_squared)
+    return 2 / LN2 * np.arctanh(s) / s
+
+
+_L0, _L1, _L2, _L3, _L4 = _fitted(_log2_over_s, 0.0, (3 - math.sqrt(8)) ** 2, 5)
+_E1, _E2, _E3, _E4, _E5, _E6, _E7, _E8 = _fitted(lambda r: np.expm1(r * LN2) / r, -0.5, 0.5, 8)
+
+
 @inline
 def log2(x: float) -> float:
-    """Splits x into 2^k · m with m near 1, and sums the series of ln m = 2 atanh((m−1)/(m+1))."""
+    """Splits x into 2^k · m with m near 1. Then ln m = 2 atanh s, where s = (m−1)/(m+1)."""
     bits = bits_of(x)
     k = ((bits + _ABOVE_ROOT_HALF) >> _MANTISSA_BITS) - _EXPONENT_BIAS
     m = from_bits(bits - (k << _MANTISSA_BITS))
     s = (m - 1.0) / (m + 1.0)
     z = s * s
-    zz = z * z  # in pairs, so that the terms do not all wait for each other
-    tail = (1 / 9 + z * (1 / 11)) + zz * (1 / 13)
-    series = (1 + z * (1 / 3)) + zz * (1 / 5 + z * (1 / 7)) + (zz * zz) * tail
-    return (from_bits(_WHOLE_BITS + k) - _WHOLE) + (2 / LN2) * s * series
+    series = _L0 + z * (_L1 + z * (_L2 + z * (_L3 + z * _L4)))
+    return (from_bits(_WHOLE_BITS + k) - _WHOLE) + s * series
 
 
 @inline
 def exp2(x: float) -> float:
-    """Splits x into a whole k and a rest, and sums the rest's Taylor series."""
+    """Splits x into a whole number, which goes to the exponent's bits, and a rest."""
     rounded = x + _WHOLE
-    k, r = bits_of(rounded) - _WHOLE_BITS, (x - (rounded - _WHOLE)) * LN2
-    rr = r * r
-    middle = (1 / 24 + r * (1 / 120)) + rr * (1 / 720 + r * (1 / 5040))
-    tail = middle + (rr * rr) * (1 / 40320 + r * (1 / 362880))
-    series = (1 + r) + rr * (1 / 2 + r * (1 / 6)) + (rr * rr) * tail
-    return series * from_bits((k + _EXPONENT_BIAS) << _MANTISSA_BITS)
+    r = x - (rounded - _WHOLE)
+    tail = _E5 + r * (_E6 + r * (_E7 + r * _E8))
+    series = 1 + r * (_E1 + r * (_E2 + r * (_E3 + r * (_E4 + r * tail))))
+    return from_bits(bits_of(series) + (bits_of(rounded) << _MANTISSA_BITS))
 
 
 @inline
