@@ -22,6 +22,7 @@ HIGHS_OPTIONS: dict[str, bool | str | float] = {
     "time_limit": 60.0,
 }
 FAR_DOWNHILL = 2e4  # times the gradient
+FEW_ROWS, ROWS_PER_ROUND = 600, 60
 # The cost of moving at all: a share of a value's gradient, and a little that all values divide.
 MOVE_COST_SHARE, LEAST_MOVE_COST = 1e-3, 1e-6
 
@@ -112,9 +113,23 @@ def solve_dense(
 def _project(point: FloatArray, matrix: FloatArray, slack: FloatArray) -> FloatArray | None:
     """The nearest x to `point` that keeps all rows, or None if there is none.
 
-    From a point far enough downhill this solves the linear programme. It is Lawson and Hanson's
-    least-distance problem, which non-negative least squares solves.
+    From a point far enough downhill this solves the linear programme. Of many rows, only those
+    are taken in that an answer breaks. The last ones, which bound x, are in from the start.
     """
+    if len(slack) <= FEW_ROWS:
+        return _least_distance(point, matrix, slack)
+    in_use = np.arange(len(slack)) >= len(slack) - 2 * len(point)
+    in_use[np.argpartition(slack, ROWS_PER_ROUND)[:ROWS_PER_ROUND]] = True
+    while (nearest := _least_distance(point, matrix[in_use], slack[in_use])) is not None:
+        left_out = np.where(in_use, np.inf, slack + matrix @ nearest)
+        if left_out.min() > -NEGLIGIBLE:
+            break
+        in_use[np.argpartition(left_out, ROWS_PER_ROUND)[:ROWS_PER_ROUND]] = True
+    return nearest
+
+
+def _least_distance(point: FloatArray, matrix: FloatArray, slack: FloatArray) -> FloatArray | None:
+    """Lawson and Hanson's problem of that name, which non-negative least squares solves."""
     scale = np.linalg.norm(point) + 1.0
     system = np.vstack([matrix.T, -(slack + matrix @ point) / scale])
     last = np.eye(len(system))[-1]
