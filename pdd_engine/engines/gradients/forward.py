@@ -15,6 +15,7 @@ import math
 from collections.abc import Callable
 from enum import Enum, auto
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -52,6 +53,14 @@ class Parameter(Enum):
     CHANGE = auto()  # the caller's own, which move the watched changes
 
 
+class _Entries(NamedTuple):
+    """Of a sparse matrix. For a few valves, making scipy's takes longer than using it."""
+
+    row: IntArray
+    column: IntArray
+    weight: FloatArray
+
+
 class Sensitivity:
     """A native run, and its derivatives. Tanks, and the laws' valves and sensors, are watched.
 
@@ -82,9 +91,9 @@ class Sensitivity:
         self._settings = np.broadcast_to(own_setting, (count, *own_setting.shape))
         if any(map(case.is_met_in_the_step, laws)):
             self._close_loops()
-        self.parameters, self._direct = self._direct_moves(spread)
+        self.parameters, self._entries = self._direct_moves(spread)
         self._has_tanks = bool(network.tanks) and count > 1
-        is_large = self._direct.shape[0] * self.parameters.size > MOST_DENSE_MOVES
+        is_large = count * self.directions.size * self.parameters.size > MOST_DENSE_MOVES
         self.is_long = is_large and self.parameters.size > FEW_PARAMETERS and spread is None
 
     @property
@@ -182,7 +191,8 @@ class Sensitivity:
         """
         jumps = -np.diff(by_step, prepend=0.0) / max(self.result.duration, 1)
         if not self._has_tanks:
-            return self._direct.T @ local.ravel()
+            row, column, weight = self._entries
+            return np.bincount(column, weight * local.ravel()[row], self.parameters.size)
         if self.is_long:
             return self._direct.T @ self._chain.backward(local[:, :, None], jumps[:, None]).ravel()
         moves, delay = self._dense
@@ -205,7 +215,7 @@ class Sensitivity:
         self.response = inverse @ self.response
         self._settings = inverse[:, :, self.directions[Direction.SETTING]]
 
-    def _direct_moves(self, spread: Spread | None) -> tuple[Blocks[Parameter], sparse.csr_array]:
+    def _direct_moves(self, spread: Spread | None) -> tuple[Blocks[Parameter], _Entries]:
         """The parameters, and what they move before any tank answers."""
         times, laws, directions = self.result.times, self.case.laws, self.directions
         count, settings = len(times), directions.positions(Direction.SETTING)
@@ -213,21 +223,26 @@ class Sensitivity:
         is_change = np.ones(directions.size, bool)
         is_change[settings] = is_change[directions[Direction.TANK_HEAD]] = False
         changes = int(is_change.sum())
-        shares = sparse.coo_array(spread(times) if spread else np.tile(np.eye(changes), (count, 1)))
+        shares, own_parameters = _shares_of_changes(times, changes, spread)
         sizes = {
             Parameter.LAW_VALUE: sum(len(law.values) for law in laws),
-            Parameter.CHANGE: shares.shape[-1],
+            Parameter.CHANGE: own_parameters,
         }
         parameters = Blocks(Parameter, sizes)
         step, change = np.divmod(shares.row, max(changes, 1))
         rows = [step * directions.size + np.flatnonzero(is_change)[change]]
-        columns, weights = [parameters[Parameter.CHANGE].start + shares.col], [shares.data]
+        columns, weights = [parameters[Parameter.CHANGE].start + shares.column], [shares.weight]
         for valve, values, share in setting_shares(laws, times, self.result.valves):
             rows.append(np.arange(count) * directions.size + settings[valve])
             columns.append(parameters[Parameter.LAW_VALUE].start + values)
-            weights.append(np.broadcast_to(share, count))
-        entries = np.concatenate(weights), (np.concatenate(rows), np.concatenate(columns))
-        return parameters, sparse.csr_array(entries, (count * directions.size, parameters.size))
+            weights.append(np.full(count, share))
+        return parameters, _Entries(*map(np.concatenate, (rows, columns, weights)))
+
+    @cached_property
+    def _direct(self) -> sparse.csr_array:
+        row, column, weight = self._entries
+        shape = len(self.response) * self.directions.size, self.parameters.size
+        return sparse.csr_array((weight, (row, column)), shape)
 
     @property
     def _levels(self) -> slice:
@@ -247,7 +262,20 @@ class Sensitivity:
         """`moves`, and steps by parameters for the delay of each step's start."""
         shape = len(self.response), self.directions.size, self.parameters.size
         check_table_size(math.prod(shape))
-        moves, delay = self._direct.toarray().reshape(shape), np.zeros(shape[::2])
+        row, column, weight = self._entries
+        moves, delay = np.zeros(shape), np.zeros(shape[::2])
+        np.add.at(moves.reshape(-1), row * self.parameters.size + column, weight)
         if self._has_tanks:
             carry_through_tanks(self.result, self._inflows, self._levels, moves, delay)
         return moves, delay
+
+
+def _shares_of_changes(
+    times: IntArray, changes: int, spread: Spread | None
+) -> tuple[_Entries, int]:
+    """A `Spread`'s matrix, and its number of parameters. By default each change is one."""
+    if spread is None:
+        rows = np.arange(len(times) * changes)
+        return _Entries(rows, rows % max(changes, 1), np.ones(len(rows))), changes
+    shares = sparse.coo_array(spread(times))
+    return _Entries(shares.row, shares.col, shares.data), shares.shape[1]
