@@ -41,17 +41,18 @@ def solve_baseline(
     engine: str = "native",
     keep: Keep = EVERY_STEP,
     fit: LeakageFit | None = None,
+    most_steps: int | None = None,
 ) -> Baseline:
     """Consumption follows pressure in the case only if `keep` has the heads of every step.
 
-    With the `fit` of a shorter run, the same pipes leak alike.
+    With the `fit` of a shorter run, the same pipes leak alike. `most_steps` is as in `Case`.
     """
     consumption, warnings = consumption or Consumption(), network.messages
     consumption.regions(network, "n2")  # a wrong id is an error even where it has no effect
     rewritten = leakage and (leakage.included_in_demands or leakage.night_flow)
     if rewritten or (keep.every_step and consumption.follows_pressure):
         network = network.with_a_period_per_step()
-    case, split = Case(network, duration), None
+    case, split = Case(network, duration, most_steps=most_steps), None
     caveats: tuple[Message, ...] = ()
     if leakage is None:
         result = solve(case, engine, keep)

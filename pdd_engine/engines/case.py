@@ -41,7 +41,8 @@ np.empty(30_000_000, np.uint8)
 class Case:
     """A network, for how many seconds it runs, and what a study has added to it.
 
-    A run that needs more than about `most_steps` is given up, as one with no solution is.
+    A run is given up, as one with no solution is, if it needs more than about `most_steps`, or if
+    more than `most_unsettled` of them do not settle.
     """
 
     network: Network
@@ -49,6 +50,7 @@ class Case:
     outflows: Outflows = field(default_factory=Outflows)
     laws: tuple[ValveLaw, ...] = ()
     most_steps: int | None = None
+    most_unsettled: int | None = None
 
     def with_laws(self, laws: Sequence[ValveLaw]) -> "Case":
         return replace(self, laws=tuple(laws))
@@ -153,6 +155,8 @@ class Recording:
         times, culprits = self._troubles.setdefault(verdict, ([], set()))
         times.append(time)
         culprits.update(names)
+        if self.case.most_unsettled is not None and len(times) > self.case.most_unsettled:
+            raise _no_solution(time, f"{when}: these links keep switching: {listing(names)}.")
 
     def result(
         self, engine: str, steps: int, lowest_pressure: FloatArray, ever_cut_off: np.ndarray

@@ -20,6 +20,7 @@ from pdd_engine.valves.shortfalls import Shortfalls
 from pdd_engine.valves.storage import Settled
 
 MOST_LINK_STEPS = 6_000_000  # about 200 MB of tables
+CHATTERING_LINK_STEPS = 5 * MOST_LINK_STEPS  # at which a run, or a scheme's on it, is given up
 # Tanks get two weeks to settle, or one where two would take more link-steps than this.
 WEEK, TWO_WEEKS_LINK_STEPS = 7 * SECONDS_PER_DAY, 2_000_000
 # The tables that a replay is judged by, and that consumption which follows pressure is sized from.
@@ -49,7 +50,7 @@ class AllDays:
         """`whole` is the model's own duration. None if there is nothing beyond the study."""
         duration = min(whole, _affordable(network, MOST_LINK_STEPS))
         plain = cls(network, scenario, limits, study, whole, duration)
-        if settling := _settling_time(network, scenario, study):
+        if settling := settling_time(network, scenario, study):
             longer = max(duration, settling)
             again = repeated(network, whole, longer)
             days = replace(plain, network=again, duration=longer, is_settling=True)
@@ -64,9 +65,15 @@ class AllDays:
         """None if the model has no solution after the days of the study."""
         announce("Simulating the days beyond the study")
         outflows = self.scenario.leakage, self.scenario.consumption
+        most_steps = CHATTERING_LINK_STEPS // len(self.network.links)
         try:
             return solve_baseline(
-                self.network, self.duration, *outflows, keep=KEPT, fit=self.study.fit
+                self.network,
+                self.duration,
+                *outflows,
+                keep=KEPT,
+                fit=self.study.fit,
+                most_steps=most_steps,
             )
         except PddError:
             return None
@@ -109,7 +116,7 @@ def _affordable(network: Network, link_steps: int) -> int:
     return seconds - seconds % SECONDS_PER_DAY
 
 
-def _settling_time(network: Network, scenario: Scenario, study: Baseline) -> int:
+def settling_time(network: Network, scenario: Scenario, study: Baseline) -> int:
     """Zero where tanks are judged by the end of the run."""
     rules = scenario.service
     if not (rules and rules.storage == "settled" and network.tanks and study.case.duration):

@@ -1,7 +1,7 @@
 """From a scenario file to its network, its baseline and its service limits."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -31,7 +31,7 @@ from pdd_engine.model.network import Network
 from pdd_engine.model.progress import announce
 from pdd_engine.model.result import EVERY_STEP
 from pdd_engine.model.units import SECONDS_PER_DAY, SECONDS_PER_HOUR, clock
-from pdd_engine.scenario.all_days import AllDays
+from pdd_engine.scenario.all_days import AllDays, settling_time
 from pdd_engine.scenario.fires import failing_already, fire_rule
 from pdd_engine.scenario.keys.scenario import Scenario
 from pdd_engine.valves.fire import FireRule
@@ -232,13 +232,8 @@ class Setup:
         for rule in service.fires:
             warnings += tuple(failing_already(rule, network))
         caveats = (*caveats_of(result), *intermittent_supply(result), *baseline.caveats)
-        if scenario.service and scenario.service.tank_reserve is not None and not settled:
-            unused = message(
-                "reserve_unused",
-                "tank_reserve was not used: this model has no tank, or cannot be run for a week. "
-                "Each tank must end the run no lower than in the baseline.",
-            )
-            warnings += (unused,)
+        if not (settled or baseline.published_split):
+            warnings += tuple(_without_weeks(network, scenario, baseline))
         return cls(source, engine, baseline, service, warnings, caveats, all_days)
 
     @property
@@ -315,4 +310,21 @@ def check_limit(setup: Setup) -> None:
                 lowest=pressure(result.daily.min_pressure_m),
                 time=clock(result.daily.critical_time_s),
             )
+        )
+
+
+def _without_weeks(network: Network, scenario: Scenario, baseline: Baseline) -> Iterator[Message]:
+    """What to say where tanks are judged by the end of the run, against the scenario's wish."""
+    if scenario.service and scenario.service.tank_reserve is not None:
+        yield message(
+            "reserve_unused",
+            "tank_reserve was not used: this model has no tank, or cannot be run for a week. "
+            "Each tank must end the run no lower than in the baseline.",
+        )
+    elif settling_time(network, scenario, baseline):
+        yield message(
+            "weeks_not_run",
+            "The model could not be run for a week: it has no solution on a later day, or a tank "
+            "or a control switches every few seconds. So each tank is judged by the end of the "
+            "study alone, which may forbid a saving or miss a slow drain.",
         )

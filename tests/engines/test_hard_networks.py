@@ -5,12 +5,14 @@ import numpy as np
 import pytest
 
 import pdd_engine as pdd
+from pdd_engine.engines.case import Case
 from pdd_engine.engines.compiler.columns import packs
 from pdd_engine.engines.compiler.references import alone
 from pdd_engine.engines.jit import routine
 from pdd_engine.engines.lanes.arrays import padded
 from pdd_engine.engines.native.power import power
 from pdd_engine.engines.native.state import Floats
+from pdd_engine.engines.solve import solve
 from tests.support.epanet import head_error, stable_heads
 from tests.support.files import VILLAGE, village_with, write_inp
 
@@ -71,18 +73,28 @@ def test_a_valve_that_starves_fixed_demands_is_an_error_with_its_time(tmp_path, 
         pdd.simulate(network, engine=engine)
 
 
-@pytest.mark.parametrize("engine", ENGINES)
-def test_statuses_that_never_settle_are_reported_with_their_time_and_link(tmp_path, engine):
-    network = write_inp(
-        tmp_path,
+def write_restless(folder):
+    return write_inp(
+        folder,
         junctions="A 0 20",
         reservoirs="low 30|high 60",
         pipes="weak low A 500 150 120|strong high A 100 300 120",
         controls="LINK strong OPEN IF NODE A BELOW 40|LINK strong CLOSED IF NODE A ABOVE 45",
     )
-    result = pdd.simulate(network, engine=engine)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_statuses_that_never_settle_are_reported_with_their_time_and_link(tmp_path, engine):
+    result = pdd.simulate(write_restless(tmp_path), engine=engine)
     assert "did not converge (00:00)" in result.warnings[0]
     assert "strong" in result.warnings[0]
+
+
+def test_a_search_can_give_up_a_run_whose_statuses_never_settle(tmp_path):
+    network = pdd.load(write_restless(tmp_path))
+    assert not solve(Case(network, 3600, most_unsettled=2)).settled
+    with pytest.raises(pdd.ComputationError, match="at 02:00: these links keep switching: strong"):
+        solve(Case(network, 86_400, most_unsettled=2))
 
 
 def test_a_tank_that_epanet_never_sees_full_follows_epanet_and_says_so(tmp_path):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pdd_engine as pdd
+from pdd_engine.scenario import all_days
 from tests.support.files import write_inp, write_scenario
 from tests.support.replay import replay
 from tests.support.zone import DAY
@@ -112,3 +113,12 @@ def test_a_tank_that_is_taken_out_of_use_is_named(tmp_path, pipe, state):
     assert any("1 tank any more (T2)" in each for each in summary["warnings"]) == (
         state == "broken"
     )
+
+
+def test_weeks_in_which_a_tank_chatters_are_given_up_and_that_is_said(monkeypatch, tmp_path):
+    monkeypatch.setattr(all_days, "CHATTERING_LINK_STEPS", 10_000)
+    controls = "LINK P OPEN IF NODE T1 BELOW 3|LINK P CLOSED IF NODE T1 ABOVE 3.2"
+    network = write_two_tanks(tmp_path, controls=controls)
+    summary = run(tmp_path, "street", {"settings": {"street": 40}}, network)
+    assert summary["schemes"]["s"]["all_days_leakage_saving_m3_day"] is None
+    assert any("could not be run for a week" in each for each in summary["warnings"])

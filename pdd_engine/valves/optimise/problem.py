@@ -34,6 +34,7 @@ GREATEST_FIRE_BREACH = 100.0  # m; a valve that opens in a fire can mend even on
 WIDEST_MOVE, MODEST_MOVE, NEARBY_MOVE = 25.0, 3.0, 1.5
 RUNAWAY_HEAD = 200.0  # m over any head of the baseline: a throttled constant-power pump
 CHATTER = 30  # times the baseline's steps
+MOST_UNSETTLED = 2  # steps; each costs as much as a hundred that settle
 
 
 class Rank(NamedTuple):
@@ -123,9 +124,14 @@ class Problem:
         return critical
 
     def case_with(self, laws: Sequence[ValveLaw]) -> Case:
-        """To be run in a search, which gives up on laws that make a tank or a control chatter."""
-        most_steps = CHATTER * len(self.service.baseline.times)
-        return replace(self.installation.case, laws=tuple(laws), most_steps=most_steps)
+        """To be run in a search, which gives up on laws that make a tank or a link chatter."""
+        baseline = self.service.baseline
+        return replace(
+            self.installation.case,
+            laws=tuple(laws),
+            most_steps=CHATTER * len(baseline.times),
+            most_unsettled=MOST_UNSETTLED if baseline.settled else None,
+        )
 
     def evaluate(self, laws: Sequence[ValveLaw]) -> Candidate | None:
         """Simulate and judge laws. None if the network has no solution with them."""
