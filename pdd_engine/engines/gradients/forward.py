@@ -192,7 +192,8 @@ class Sensitivity:
         jumps = -np.diff(by_step, prepend=0.0) / max(self.result.duration, 1)
         if not self._has_tanks:
             row, column, weight = self._entries
-            return np.bincount(column, weight * local.ravel()[row], self.parameters.size)
+            gains = weight * local.ravel()[row]
+            return np.bincount(column, gains, self.parameters.size).astype(float)
         if self.is_long:
             return self._direct.T @ self._chain.backward(local[:, :, None], jumps[:, None]).ravel()
         moves, delay = self._dense
