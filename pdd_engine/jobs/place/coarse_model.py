@@ -11,9 +11,10 @@ from pdd_engine.jobs.place.few_steps import hourly_day, only_at, telling_moments
 from pdd_engine.model.arrays import BoolArray
 from pdd_engine.model.network import LinkKind, Network
 from pdd_engine.model.result import EVERY_STEP
+from pdd_engine.schemes.age.stagnation import is_idled
 from pdd_engine.valves.installation import Site, facing, install
 from pdd_engine.valves.optimise.objective import Objective
-from pdd_engine.valves.optimise.problem import Problem
+from pdd_engine.valves.optimise.problem import HOPELESS_BREACH, Candidate, Problem, Rank
 from pdd_engine.valves.service import Service
 
 SMALL_NETWORK, LARGE_NETWORK = 100, 1000  # links
@@ -31,6 +32,8 @@ class CoarseModel:
     closed: tuple[int, ...]
     forward: BoolArray  # which way each pipe flows in the real baseline
     rougher: "CoarseModel | None" = None  # for screening
+    # The tanks that a choice must keep in use: all, or those that the scenario's own valves do.
+    tanks_in_use: BoolArray | bool = True
 
     @classmethod
     def of(cls, baseline: Baseline, problem: Problem) -> "CoarseModel":
@@ -65,6 +68,12 @@ class CoarseModel:
     def is_small(self) -> bool:
         """Then trials are cheap enough to look for more than one optimum each."""
         return len(self.network.links) <= SMALL_NETWORK
+
+    def rank(self, candidate: Candidate) -> Rank:
+        """Cutting a tank off often saves most, but that is not a valve's saving."""
+        if (is_idled(self.baseline.result, candidate.result) & self.tanks_in_use).any():
+            return Rank(HOPELESS_BREACH, candidate.value)
+        return candidate.rank
 
     def site(self, valve: NewValve) -> Site:
         """A new valve as a PRV to install."""

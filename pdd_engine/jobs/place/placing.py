@@ -26,6 +26,7 @@ from pdd_engine.model.network import NONE
 from pdd_engine.model.progress import announce, listening
 from pdd_engine.model.valves import ValveLaw
 from pdd_engine.scenario.setup import Setup, Source
+from pdd_engine.schemes.age.stagnation import idle_tanks, is_idled
 from pdd_engine.schemes.age.study import AgeStudy
 from pdd_engine.schemes.binding import what_binds
 from pdd_engine.schemes.plans import Plan, find_plans, seeks_every_sensor
@@ -82,6 +83,10 @@ class Placing:
             )
         count, may_close = min(count, available), self.source.scenario.placement.close_pipes
         placed: list[Solved] = []
+        if self.source.network.tanks and (self.plan.sites or self.plan.closed):
+            with suppress(ComputationError), listening(None):
+                in_use = ~is_idled(self.setup.baseline.result, self.own_valves_only.result)
+                self.coarse = replace(self.coarse, tanks_in_use=in_use)
         with workers.sharing(self.coarse, mostly_python=available > FEW_PIPES) as mapper:
             placer = Placer(self.coarse, self.allowed, may_close, count, mapper, deadline, effort)
             self._placer = placer
@@ -136,11 +141,17 @@ class Placing:
     def _first_fit(self, choices: Iterable[Solved], before: Solved | None) -> Solved | None:
         """The first that keeps all limits. Age is too slow to find for more than a few."""
         for solved in choices:
-            if not solved.violations and not self._only_pumps_harder(solved, before):
+            if solved.violations or self._idles_a_tank(solved):
+                continue
+            if not self._only_pumps_harder(solved, before):
                 if not (judged := self.ages.judged(solved)).violations:
                     return solved
                 self.too_old.append(judged)
         return None
+
+    def _idles_a_tank(self, solved: Solved) -> bool:
+        idled = is_idled(self.setup.baseline.result, solved.result)
+        return bool((idled & self.coarse.tanks_in_use).any())
 
     def _only_pumps_harder(self, solved: Solved, before: Solved | None) -> bool:
         """Whether one more valve costs more in pumping than its water is worth."""
@@ -227,13 +238,14 @@ class Placing:
             pairs = zip(installation.valves, bridge.start, strict=True)
             laws = [ValveLaw(link, np.array([setting])) for link, setting in pairs]
             with suppress(ComputationError):
-                if (cut := self.solver.confirm(plan, installation, laws)).violations:
+                cut = self.solver.confirm(plan, installation, laws)
+                if harms := cut.violations or idle_tanks(self.setup.baseline.result, cut.result):
                     return phrase(
                         "there is pressure to spare behind {pipe}, and cutting it would save "
                         "{saving:,.1f}, but then {breach}",
                         pipe=plan.sites[-1].name,
                         saving=daily_volume(saving_of(self.setup, cut).leakage_saving_m3_day),
-                        breach=cut.violations[-1],
+                        breach=harms[-1],
                     )
         if placed:
             return what_binds(self.setup, placed[-1])

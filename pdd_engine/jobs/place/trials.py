@@ -15,7 +15,7 @@ from pdd_engine.schemes.duty import TRICKLE
 from pdd_engine.valves.installation import Installation
 from pdd_engine.valves.optimise.fixed import WarmStart, best_fixed, nearest_fixed, throttled
 from pdd_engine.valves.optimise.laws import constant_laws, values_of
-from pdd_engine.valves.optimise.problem import Candidate, Problem, best_of
+from pdd_engine.valves.optimise.problem import Candidate, Problem
 from pdd_engine.valves.optimise.search import FORECAST_MOVES, forecast
 
 MOST_IDLE_VALVES = 7  # in a network that several proposals share
@@ -57,10 +57,10 @@ def _screened(
         forecasts.append(forecast(problem, throttled(problem, start, list(proposal.untried))))
     if model.is_small and len(proposal.untried) < len(start):
         forecasts.append(forecast(problem, throttled(problem, start)))
-    if (best := best_of(*forecasts)) is None:
+    if (best := min(filter(None, forecasts), key=model.rank, default=None)) is None:
         return None
     reached = tuple(values_of(best.laws).tolist())
-    return ScreenedChoice(best.rank, proposal._replace(start=reached))
+    return ScreenedChoice(model.rank(best), proposal._replace(start=reached))
 
 
 def optimise_proposal(model: CoarseModel, proposal: ProposedChoice) -> OptimisedChoice | None:
@@ -95,7 +95,7 @@ def _described(
     return OptimisedChoice(
         choice=choice,
         settings=tuple(values_of(optimum.laws).tolist()) if optimum.laws else (),
-        rank=optimum.rank,
+        rank=model.rank(optimum),
         slack=np.minimum(model.service.pressure_slack(result).min(axis=0), GREATEST_SLACK),
         low_pressure=result.junction_pressure.min(axis=0)[:junctions],
         high_pressure=result.junction_pressure.max(axis=0)[:junctions],

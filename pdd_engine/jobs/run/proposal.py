@@ -15,6 +15,7 @@ from pdd_engine.model.messages import Message, daily_volume, joined, message, ph
 from pdd_engine.model.network import LinkKind
 from pdd_engine.scenario.keys.scheme import CONTROLS
 from pdd_engine.scenario.setup import Setup
+from pdd_engine.schemes.age.stagnation import is_idled
 from pdd_engine.schemes.age.study import only_ages
 from pdd_engine.schemes.duty import closed_in_effect
 from pdd_engine.schemes.plans import BEST
@@ -139,7 +140,11 @@ def _finished(setup: Setup, option: _Option) -> _Option:
         solved = SchemeSolver(setup).solve(solved.plan, warm_start=found)
     except ComputationError:
         return option._replace(leakage_saving=0.0)
-    saving = 0.0 if solved.violations else saving_of(setup, solved).leakage_saving_m3_day
+    before = setup.baseline.result
+    gives_up_a_tank = is_idled(before, solved.result) & ~is_idled(before, option.solved.result)
+    saving = saving_of(setup, solved).leakage_saving_m3_day
+    if solved.violations or (option.works and gives_up_a_tank.any()):
+        saving = 0.0
     return option._replace(solved=solved, leakage_saving=saving, is_final=True)
 
 

@@ -17,6 +17,7 @@ from pdd_engine.report.cases.commissioning import steps_csv
 from pdd_engine.report.cases.outcome import CasesOutcome
 from pdd_engine.report.cases.sizing import sizing_warnings
 from pdd_engine.report.cases.summary import LEAST_SAVING, CasesSummary, SchemeSummary, is_as_good
+from pdd_engine.schemes.age.stagnation import is_idled
 from pdd_engine.schemes.commissioning import commissioning_of
 from pdd_engine.schemes.replay import Replay
 from pdd_engine.schemes.solved import Solved
@@ -30,6 +31,7 @@ def with_recommendation(outcome: CasesOutcome[Summary]) -> CasesOutcome[Summary]
     """The last step of a job, since it needs the chances of a breach."""
     schemes, chances = outcome.summary.by_name, _allowed_chances(outcome.solved)
     fit = [name for name in outcome.summary.ranking if _is_fit(schemes[name], chances[name])]
+    fit = [name for name in fit if keeps_tanks_in_use(outcome, name)] or fit
     simplest = _simplest_of_the_best(_safe_later(fit, outcome.solved), schemes)
     summary = replace(outcome.summary, recommended=simplest)
     if summary.recommended:
@@ -56,6 +58,10 @@ def _is_fit(scheme: SchemeSummary, allowed_chance: float | None) -> bool:
     # Where water is short, what no longer leaks goes to customers, and the input does not fall.
     saves = max(scheme.saving.saving_m3_day, scheme.saving.leakage_saving_m3_day) >= LEAST_SAVING
     return saves and scheme.feasible and scheme.buildable and not scheme.fragile
+
+
+def keeps_tanks_in_use(outcome: CasesOutcome[Summary], name: str) -> bool:
+    return not is_idled(outcome.setup.baseline.result, outcome.solved[name].result).any()
 
 
 def _safe_later(names: list[str], solved: Mapping[str, Solved]) -> list[str]:

@@ -8,6 +8,7 @@ from pdd_engine.report.cases.case_text import case_table, table_of, zone_table
 from pdd_engine.report.cases.checklist import CONFIRMED, NOT_FRAGILE
 from pdd_engine.report.cases.hydrants import fire_tables
 from pdd_engine.report.cases.outcome import CasesOutcome
+from pdd_engine.report.cases.recommendation import keeps_tanks_in_use
 from pdd_engine.report.cases.sizing import size_tables
 from pdd_engine.report.cases.summary import (
     LEAST_SAVING,
@@ -114,6 +115,9 @@ def _passed_over(outcome: CasesOutcome[CasesSummary], recommended: str) -> Itera
         later, scheme, ours = outcome.solved[name].replayed, schemes[name], schemes[recommended]
         if scheme.buildable and scheme.devices > ours.devices and is_as_good(ours, scheme):
             yield f'"{name}" ranks higher, but needs more equipment for next to no gain.'
+            return
+        if scheme.buildable and not keeps_tanks_in_use(outcome, name):
+            yield f'"{name}" ranks higher, but puts a tank out of use.'
             return
         if later and later.breaches:
             yield f'"{name}" ranks higher, but fails on a day that was not studied.'

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdd_engine.model.arrays import FloatArray
+from pdd_engine.model.arrays import BoolArray, FloatArray
 from pdd_engine.model.errors import counted, listing
 from pdd_engine.model.messages import Message, message
 from pdd_engine.model.network import NodeKind
@@ -13,6 +13,7 @@ from pdd_engine.schemes.solved import Solved
 NO_FLOW = 0.005 * FLOW_UNITS["gpm"]  # EPANET gives less no direction
 IDLE = 0.1  # of the water that an inlet passed before
 FED = 1e-3  # of the input: a link that passed less was no inlet
+BOTH_WAYS = 0.5  # of the greater of a tank's filling and emptying, for the lesser to count
 STAGNANT = 3 * SECONDS_PER_DAY  # to pass a pipe's own volume,
 SLOWED = 2  # and so many times as long as before
 
@@ -28,12 +29,24 @@ def idle_inlets(before: Result, solved: Solved) -> tuple[str, ...]:
     return tuple(links.id[inlet & fed & (now < IDLE * was)])
 
 
+def is_idled(before: Result, after: Result) -> BoolArray:
+    """Which tanks filled and emptied, and now stand still, or only drain or only fill."""
+    was, now = _filling_and_emptying(before), _filling_and_emptying(after)
+    in_use = was.sum(axis=0) > FED * before.daily.input_m3_day / SECONDS_PER_DAY
+    both_ways = was.min(axis=0) > BOTH_WAYS * was.max(axis=0)
+    is_still = now.sum(axis=0) < IDLE * was.sum(axis=0)
+    return in_use & (is_still | (both_ways & (now < IDLE * was).any(axis=0)))
+
+
+def _filling_and_emptying(result: Result) -> FloatArray:
+    inflow = result.tanks["inflow"]
+    return np.array([result.weights @ np.maximum(way, 0) for way in (inflow, -inflow)])
+
+
 def idle_tanks(before: Result, after: Result) -> list[Message]:
-    """A sentence for the tanks that filled and emptied, and now stand still, if there are any."""
-    was, now = (result.weights @ np.abs(result.tanks["inflow"]) for result in (before, after))
-    used = was > FED * before.daily.input_m3_day / SECONDS_PER_DAY
+    """A sentence for those, if there are any."""
     nodes = np.array([tank.node for tank in before.network.tanks], np.int64)
-    if not len(idle := nodes[used & (now < IDLE * was)]):
+    if not len(idle := nodes[is_idled(before, after)]):
         return []
     return [
         message(

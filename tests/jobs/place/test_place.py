@@ -1,6 +1,7 @@
 import json
 import re
 
+import numpy as np
 import pytest
 
 import pdd_engine as pdd
@@ -177,3 +178,20 @@ def test_a_prv_that_the_file_holds_open_against_its_flow_is_left_alone(pdd_comma
     summary = bare(pdd_command, network, "--losses", "20%")
     assert "no PRV to set" in summary["assumptions"][-1]
     assert all(case["feasible"] for case in summary["schemes"].values()) and summary["schemes"]
+
+
+def test_no_placement_gives_up_a_tank_and_a_scheme_that_does_is_not_recommended(tmp_path):
+    """On Net1, a PRV behind the pump saves most if the tank's only pipe, 110, passes nothing."""
+    scenario = write_scenario(tmp_path, "wntr:Net1")
+    study = pdd.place(scenario, 2)
+    turnover = np.abs(study.results["baseline"].flow["110"]).sum()
+    for case in study.summary["placement"]:
+        flow = study.results[case["name"]].flow["110"]
+        assert min(flow.clip(lower=0).sum(), -flow.clip(upper=0).sum()) > turnover / 30
+    schemes = [
+        {"name": "no tank", "valves": ["10"], "close": ["110"], "settings": {"10": 40}},
+        {"name": "tank", "valves": ["10"], "settings": {"10": 89}},
+    ]
+    both = write_scenario(tmp_path, "wntr:Net1", valve=[{"pipe": "10"}], scheme=schemes)
+    summary = pdd.run(both).summary
+    assert summary["ranking"] == ["no tank", "tank"] and summary["recommended"] == "tank"
