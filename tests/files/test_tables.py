@@ -66,6 +66,15 @@ def test_a_label_is_not_taken_for_a_unit(read, header):
     assert (table.columns, table.unit(header)) == ((header,), None)
 
 
+@pytest.mark.parametrize("dash", ["-", "–", "[-]", "(—)"])
+def test_a_dash_in_a_row_of_units_means_no_unit(read, dash):
+    for units, expected in ((f"m,{dash},{dash}", "m"), (f"{dash},{dash},{dash}", None)):
+        table = read(f"Time,J1,Pump,Valve [-]\n,{units}\n{A},30,1,0\n{B},31,0,1\n")
+        assert table.columns == ("J1", "Pump", "Valve")
+        assert [table.unit(name) for name in table.columns] == [expected, None, None]
+        assert table.as_written("Valve [-]").tolist() == [0, 1]
+
+
 def test_a_unit_comes_from_the_header_or_the_user_and_they_must_agree(read):
     table = read(f"Time,P,Q (L/s)\n{A},2,5\n{B},3,6\n")
     assert table.series("P", PRESSURE_UNITS, "bar").iloc[0] == pytest.approx(20.394)

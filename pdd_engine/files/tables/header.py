@@ -81,10 +81,10 @@ def _headings(above: list[list[str]], anchor: int, values: list[int], width: int
     rows = [row for row in above if any(row[index] for index in values)]
     units = [""] * width
     for number, row in reversed(list(enumerate(rows))):
-        stated = [bare_unit(row[index]) for index in values if row[index].strip("-")]
+        stated = [unit for index in values if (unit := bare_unit(row[index]))]
         near_names = (number > 0 or len(rows) == 2) and not _names_date_parts(row)
-        if near_names and len(rows) > 1 and 2 * sum(map(is_known_unit, stated)) >= len(stated) > 0:
-            units = [bare_unit(cell).strip("-") for cell in row]
+        if near_names and len(rows) > 1 and 2 * sum(map(is_known_unit, stated)) >= len(stated):
+            units = [bare_unit(cell) for cell in row]
             # Below the units, a row that does not name the time holds remarks such as "Avg".
             rows = rows[:number] + [later for later in rows[number + 1 :] if later[anchor]]
             rows = rows or [row]

@@ -33,6 +33,7 @@ _WORDS = re.compile(
     r"[^mhs]|in|mi|ls|lh|ld|mc|lt|met(er|re)s?|miles?|foot|bars|days?|weeks?|years?"
 )
 _LONGEST_HEADER = 200
+_DASHES = "-–—−"
 
 
 def standard_unit(text: str) -> str:
@@ -58,8 +59,9 @@ def conversion(unit: str | None, to: str | None) -> float | None:
 
 
 def bare_unit(text: str) -> str:
-    """A cell of a row of units, without its brackets."""
-    return found[1].strip() if (found := _BRACKETS.fullmatch(text)) else text
+    """A cell of a row of units, without its brackets. A dash stands for no unit."""
+    unit = found[1].strip() if (found := _BRACKETS.fullmatch(text)) else text
+    return unit.strip(_DASHES)
 
 
 def split_header(header: str) -> tuple[str, str | None]:
@@ -68,9 +70,10 @@ def split_header(header: str) -> tuple[str, str | None]:
         return header, None
     brackets = list(_BRACKETS.finditer(header))[::-1]
     known = [found for found in brackets if is_known_unit(found[1])]
+    known = known or [found for found in brackets if found[1] and not bare_unit(found[0])]
     for found in known or [found for found in brackets if _looks_like_unit(found[1])]:
         name = f"{header[: found.start()].strip()} {header[found.end() :].strip()}"
-        return name.strip(" _,") or header, found[1].strip()
+        return name.strip(" _,") or header, bare_unit(found[0]) or None
     if _is_unit_alone(header):
         return header, header
     for found in _WORD_BREAK.finditer(header):
