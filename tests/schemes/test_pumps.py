@@ -148,6 +148,7 @@ def test_a_bare_run_says_that_a_pump_keeps_the_pressure_high(tmp_path):
         ({}, {"pumps": "P IN OUT POWER 15"}, "constant power"),
         ({"min_speed": 1.2}, {}, "Give max_speed"),
         ({"min_speed": 0.9, "max_speed": 0.8}, {}, "min_speed is above max_speed"),
+        ({"min_setting": 40, "max_setting": 30}, {}, "min_setting is above max_setting"),
     ],
 )
 def test_a_pump_that_cannot_be_set_is_refused(tmp_path, pump, sections, said):
