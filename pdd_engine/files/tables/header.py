@@ -81,7 +81,7 @@ def _headings(above: list[list[str]], anchor: int, values: list[int], width: int
     rows = [row for row in above if any(row[index] for index in values)]
     units = [""] * width
     for number, row in reversed(list(enumerate(rows))):
-        stated = [unit for index in values if (unit := bare_unit(row[index]))]
+        stated = [bare for index in values if (bare := bare_unit(row[index]))]
         near_names = (number > 0 or len(rows) == 2) and not _names_date_parts(row)
         if near_names and len(rows) > 1 and 2 * sum(map(is_known_unit, stated)) >= len(stated):
             units = [bare_unit(cell) for cell in row]
