@@ -14,7 +14,8 @@ from pdd_engine.valves.optimise.optimiser import Optimiser
 from pdd_engine.valves.optimise.search import improve
 from pdd_engine.valves.optimise.settable import settable_forms
 from pdd_engine.valves.optimise.timetables import best_periods
-from tests.support.files import TOWN, VILLAGE
+from tests.support.files import TOWN, VILLAGE, write_inp
+from tests.support.zone import DAY
 
 
 def grid_search(problem, count):
@@ -117,3 +118,18 @@ def test_a_search_that_falls_off_a_cliff_comes_back_to_its_edge():
     problem = problem_with(baseline, pipes, baseline.result.daily.min_pressure_m - 3)
     found = nearest_fixed(problem)
     assert found.feasible and found.value < grid_search(problem, 2) + 0.1
+
+
+def test_valves_in_series_that_take_turns_at_one_limit_end_within_it(tmp_path):
+    """At the peak the lower one stands open, so its derivatives do not show that it binds too."""
+    network = write_inp(
+        tmp_path,
+        junctions="H 20 0|A 42 0|B 41 8 day|C 45 4 day",
+        reservoirs="R 99",
+        pipes="main R H 700 250 140|trunk H A 600 200 120|a A B 600 200 120|b B C 500 100 120",
+        patterns=DAY,
+        times="DURATION 24",
+    )
+    problem = problem_on(network, ["main", "a"], 20)
+    found = improve(problem, constant_laws(problem.installation, [20.0, 20.0]))
+    assert found.feasible and found.value < grid_search(problem, 2) + 0.01

@@ -8,7 +8,7 @@ The method is sequential linear programming in a trust region:
    taken, and the next one corrects it.
 4. Widen or narrow each value's move limit by how well the move was predicted (trust_region.py).
 
-If this descent runs out of moves or of room with a limit still broken, a few more moves restore
+If this descent ends with a limit still broken, a few more moves restore
 feasibility with no regard to the objective.
 A search that is stranded outside the limits even so is taken up again (stranded.py). The answer is
 the best of all runs, not the last.
@@ -171,12 +171,16 @@ class _LocalSearch:
         return self.lineariser.prepare(first)
 
     def _descend(self, here: Iterate) -> Iterate | None:
-        """Lower the objective, until the moves are used up or the trust region has collapsed."""
+        """Lower the objective, until no move helps or the trust region has collapsed.
+
+        Valves in series can take turns at breaking one limit, until their move limits are too
+        narrow to mend it. So an end outside the limits is left to `_restore_feasibility`.
+        """
         for _ in range(self.problem.most_moves):
             if self.region.has_collapsed:
                 break
             if (following := self._advance(here, Phase.DESCENT)) is None:
-                return None
+                return here if self.last is here.candidate else None
             here = following
         return here
 
