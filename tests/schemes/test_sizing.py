@@ -116,6 +116,8 @@ def test_an_existing_valve_is_oversized_or_too_small():
     large, small = (size_valve(duty([8, 20], 70, 40), GENERIC, bore) for bore in (0.3, 0.05))
     assert (large.oversized, large.too_small, large.best_size_mm) == (True, False, 80)
     assert (small.oversized, small.too_small) == (False, True)
+    placeholder = size_valve(duty([8, 20], 70, 40), GENERIC, 25.4)
+    assert (placeholder.size_mm, placeholder.oversized, placeholder.hunting) == (80, False, None)
 
 
 # Whole jobs

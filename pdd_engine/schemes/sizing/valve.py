@@ -15,6 +15,7 @@ KV_MARGIN = 1.3
 LEAST_OPENING = 0.1  # a valve that never opens further is oversized
 BYPASS_LEAD = 2.0  # m between the settings of a bypass and its main valve
 LEAST_SHORTFALL = 0.05  # m
+PLACEHOLDER_BORE = 2.4  # m; no control valve is so wide, but models have them of 99 or 1 000 inches
 LEAST_LOSS = 1e-6  # m, in place of none
 
 
@@ -22,7 +23,10 @@ def size_valve(operation: Operation, catalogue: Catalogue, bore: float | None = 
     """`bore` [m] is that of a valve which is there already."""
     best = next((size for size in catalogue.sizes if _suits(size, operation)), None)
     is_new = bore is None
-    size = (best or catalogue.sizes[-1]) if bore is None else catalogue.like(bore)
+    if bore is None or bore > PLACEHOLDER_BORE:
+        size = best or catalogue.sizes[-1]
+    else:
+        size = catalogue.like(bore)
     staging = staging_for(operation, size)
     loss = last_stage_loss(operation, staging) if is_new else operation.head_loss
     needed = _needed_kv(operation.flow, loss)[operation.passing]
