@@ -24,6 +24,8 @@ from tests.support.replay import Model
 
 LOSSES, LIMIT, WITHIN = 0.25, 15.0, 0.02
 NUDGE = 1e-5  # of all demand: far less than any meter can tell
+UNSTEADY = 1.0  # m for such a nudge, beyond which brute force in EPANET would show only noise
+DURATION = 0  # the toolkit's code
 LEAST_SAVING = 0.0005  # of the leakage: what shows as 0.1 %
 SAVING_HEADINGS = (
     *("Network", "Junctions", "Saved, fixed (%)", "Recommended (%)", "Most (%)"),
@@ -33,7 +35,8 @@ OTHER_HEADINGS = ("Network", "Outcome", "Our reason", "What EPANET shows")
 
 
 def pressures(path, duration, nudge=0.0):
-    epanet = Epanet(path, longest=duration)
+    epanet = Epanet(path)
+    epanet.call("settimeparam", DURATION, ctypes.c_long(duration))
     if nudge:
         factor = epanet.get("getoption", DEMAND_MULTIPLIER, kind=ctypes.c_double)
         epanet.call("setoption", DEMAND_MULTIPLIER, factor * (1 + nudge))
@@ -75,6 +78,13 @@ def fault_in_epanet(path):
     )
 
 
+def unsteadiness(path, result):
+    """How far EPANET's own answer to a file moves when its demand is nudged [m]."""
+    plain, nudged = (pressures(path, result.duration, nudge) for nudge in (0.0, NUDGE))
+    served = result.network.served
+    return max(np.abs(plain[time] - nudged[time])[served].max() for time in plain.keys() & nudged)
+
+
 def best_by_brute_force(folder, lost, cycles):
     def best(step_by_step):
         path = Path(folder, "baseline", "model.inp")
@@ -108,6 +118,9 @@ def row(path):
         }
         if max(shares.values(), default=0.0) < LEAST_SAVING:
             reason = summary["assumptions"][-1].split("anything: ")[-1].split(". If")[0]
+            if (moved := unsteadiness(path, study.results["baseline"])) > UNSTEADY:
+                found = f"Its own pressures move by {moved:.0f} m when demand changes by 0.001 %"
+                return path.stem, "No saving", reason, found
             cycles = has_cycles(study.results["baseline"].network)
             return path.stem, "No saving", reason, best_by_brute_force(folder, lost, cycles)
         floor = np.minimum(LIMIT, study.results["baseline"].lowest_pressure)
