@@ -25,8 +25,8 @@ from pdd_engine.model.network import LinkKind
 from pdd_engine.model.result import TOTALS
 from pdd_engine.model.valves import ValveLaw
 
-# Floating-point operations in an iteration, counted roughly from the source. A power takes 55.
-PER_LINK, PER_LEAK, PER_ENTRY, PER_UPDATE = 90, 80, 8, 2
+# Floating-point operations in an iteration, counted roughly from the source. A power takes 40.
+PER_LINK, PER_LEAK, PER_ENTRY, PER_UPDATE = 75, 55, 8, 2
 # LLVM's names. Each has no more than the instructions that are given.
 PROCESSORS = {"haswell": "AVX2 and FMA", "x86-64": "SSE2"}
 ON_ANOTHER = "from benchmarks.kernels import *; sys.stdout.buffer.write(pickle.dumps(net6()))"
