@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pdd_engine.engines.case import Case, Recording
+from pdd_engine.engines.case import Case
 from pdd_engine.engines.compiler.vectors import LANES
 from pdd_engine.engines.native.engine import Simulation
 from pdd_engine.engines.native.fresh import terms_of
@@ -36,7 +36,7 @@ def solve_in_lanes(asked: Sequence[tuple[Case, Keep]]) -> list[Result | None]:
 
 def _solve_team(asked: Sequence[tuple[Case, Keep]]) -> dict[int, Result]:
     try:
-        simulation = Simulation([Recording(case, keep) for case, keep in asked])
+        simulation = Simulation(asked)
     except PddError:  # alone, only the case at fault will fail
         return {}
     simulation.run()

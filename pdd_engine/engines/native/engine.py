@@ -27,7 +27,7 @@ _NO_DERIVATIVES = {id(NO_DERIVATIVES): Packed(NO_DERIVATIVES)}
 
 def solve(case: Case, keep: Keep, watch: Watch | None = None) -> Result:
     """Run a case. With a `watch`, the result also has the `response` of every step."""
-    simulation = Simulation([Recording(case, keep)], watch)
+    simulation = Simulation([(case, keep)], watch)
     simulation.run()
     return simulation.result(0)
 
@@ -39,10 +39,10 @@ class Simulation:
     In lanes, a case that meets any trouble is dropped, and noted among the `strayed`.
     """
 
-    def __init__(self, recordings: Sequence[Recording], watch: Watch | None = None) -> None:
-        cases = [recording.case for recording in recordings]
+    def __init__(self, asked: Sequence[tuple[Case, Keep]], watch: Watch | None = None) -> None:
+        cases = [case for case, _ in asked]
         self.cases, self.layouts = cases, [layout_of(case.network) for case in cases]
-        self.recordings = recordings
+        self.recordings = [Recording(case, keep) for case, keep in asked]
         self.strayed: set[int] = set()
         width = 1 if len(cases) == 1 else LANES
         self.team = fresh_team(cases, self.layouts, width)
@@ -54,8 +54,6 @@ class Simulation:
             record_of(hydraulics.progress)["stage"] = records.READY
         if watch:
             self._prepare_derivatives(watch)
-        self._progresses = [record_of(hydraulics.progress) for hydraulics in self.team.lanes]
-        self._pack()
 
     def _prepare_derivatives(self, watch: Watch) -> None:
         (hydraulics,), (case,), (layout,) = self.team.lanes, self.cases, self.layouts
@@ -66,23 +64,19 @@ class Simulation:
         probes = hydraulics.probes or new_probes(layout)
         self.team = state.Team((hydraulics._replace(probes=probes),))
 
-    def _pack(self) -> None:
-        runs = Runs(self.team, tuple(self.timelines))
-        self._runs = cast(Runs, Packed(runs, _NO_DERIVATIVES | self.layouts[0].packed))
-
     def run(self) -> None:
+        known = _NO_DERIVATIVES | self.layouts[0].packed
+        known[id(self.team)] = Packed(self.team, known)
         stride = LINK_STEPS_PER_CALL // len(self.layouts[0].status) + 1
-        while any(progress["stage"] != records.IDLE for progress in self._progresses):
-            self.advance(stride)
-
-    def advance(self, most_steps: int) -> None:
-        run_steps(self._runs, most_steps)
-        for lane, progress in enumerate(self._progresses):
-            if len(self._progresses) == 1:
-                self._attend(lane)
-            elif not self._can_stay(lane):
-                self.strayed.add(lane)
-                progress["stage"] = records.IDLE
+        progresses = [record_of(hydraulics.progress) for hydraulics in self.team.lanes]
+        while any(progress["stage"] != records.IDLE for progress in progresses):
+            run_steps(cast(Runs, Packed(Runs(self.team, tuple(self.timelines)), known)), stride)
+            for lane, progress in enumerate(progresses):
+                if len(progresses) == 1:
+                    self._attend(lane)
+                elif not self._can_stay(lane):
+                    self.strayed.add(lane)
+                    progress["stage"] = records.IDLE
 
     def _can_stay(self, lane: int) -> bool:
         if record_of(self.team.lanes[lane].progress)["verdict"] != Verdict.SOLVED:
@@ -109,7 +103,6 @@ class Simulation:
                 tables=state.Rows(*recording.tables),
                 derivatives=derivatives._replace(response=doubled(derivatives.response)),
             )
-            self._pack()
 
     def result(self, lane: int) -> Result:
         log, response = self.timelines[lane].log, self.timelines[lane].derivatives.response

@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from pdd_engine.engines.case import Case, Recording, Watch
+from pdd_engine.engines.case import Case, Watch
 from pdd_engine.engines.compiler.references import Packed
 from pdd_engine.engines.compiler.vectors import LANES
 from pdd_engine.engines.lanes.arrays import lane_arrays, lane_records, padded
@@ -47,7 +47,7 @@ class Moment:
 
     def __init__(self, case: Case, time: int) -> None:
         self.case, self.time = case, time
-        simulation = Simulation([Recording(replace(case, duration=time), TOTALS)])
+        simulation = Simulation([(replace(case, duration=time), TOTALS)])
         simulation.run()
         self._layout, (hydraulics,) = simulation.layouts[0], simulation.team.lanes
         self._hydraulics = hydraulics._replace(probes=new_probes(self._layout))
