@@ -232,7 +232,7 @@ class Setup:
         for rule in service.fires:
             warnings += tuple(failing_already(rule, network))
         caveats = (*caveats_of(result), *intermittent_supply(result), *baseline.caveats)
-        if not (settled or baseline.published_split):
+        if not settled:
             warnings += tuple(_without_weeks(network, scenario, baseline))
         return cls(source, engine, baseline, service, warnings, caveats, all_days)
 
@@ -321,7 +321,7 @@ def _without_weeks(network: Network, scenario: Scenario, baseline: Baseline) -> 
             "tank_reserve was not used: this model has no tank, or cannot be run for a week. "
             "Each tank must end the run no lower than in the baseline.",
         )
-    elif settling_time(network, scenario, baseline):
+    elif not baseline.published_split and settling_time(network, scenario, baseline):
         yield message(
             "weeks_not_run",
             "The model could not be run for a week: it has no solution on a later day, or a tank "
