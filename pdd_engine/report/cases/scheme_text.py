@@ -116,7 +116,8 @@ def _passed_over(outcome: CasesOutcome[CasesSummary], recommended: str) -> Itera
         if scheme.buildable and scheme.devices > ours.devices and is_as_good(ours, scheme):
             yield f'"{name}" ranks higher, but needs more equipment for next to no gain.'
             return
-        if scheme.buildable and not keeps_tanks_in_use(outcome, name):
+        idles_a_tank = not keeps_tanks_in_use(outcome, name)
+        if scheme.buildable and idles_a_tank and keeps_tanks_in_use(outcome, recommended):
             yield f'"{name}" ranks higher, but puts a tank out of use.'
             return
         if later and later.breaches:
